@@ -17,10 +17,10 @@ import orjson
 from helios_stream import Settings
 from helios_stream.analysis.records import iso
 from helios_stream.analysis.summary import summarise
-from helios_stream.scanning import FileScan
+from helios_stream.scanning.file_scan import FileScan
 from helios_stream.simulator import Simulation, render
-from helios_stream.stream.kafka import Kafka, Topics
-from helios_stream.stream.transactions import Outgoing, produce
+from helios_stream.stream.kafka.clients import Kafka, Topics
+from helios_stream.stream.kafka.transactions import Outgoing, produce
 from tests.support.broker import Cluster, wait_for
 from tests.support.processes import Pipeline, fetch
 

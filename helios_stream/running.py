@@ -15,14 +15,14 @@ from helios_stream.analysis.counting import fields
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.reader import Reader
 from helios_stream.review.console import add_console
-from helios_stream.setting_types import host_and_port
 from helios_stream.settings import Settings
-from helios_stream.stream.endpoints import add_endpoints
-from helios_stream.stream.health import Health
-from helios_stream.stream.kafka import Kafka
-from helios_stream.stream.metrics import Metrics
-from helios_stream.stream.state_directory import StateDirectory
-from helios_stream.stream.topics import prepare_topics
+from helios_stream.settings.types import host_and_port
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.topics import prepare_topics
+from helios_stream.stream.monitoring.endpoints import add_endpoints
+from helios_stream.stream.monitoring.health import Health
+from helios_stream.stream.monitoring.metrics import Metrics
+from helios_stream.stream.state.directory import StateDirectory
 from helios_stream.stream.worker import Worker
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ import pytest
 
 from helios_stream import Settings
 from helios_stream.cli.options import describe
-from helios_stream.logs.parser import FORMAT_NAMES
+from helios_stream.logs.formats.parser import FORMAT_NAMES
 from helios_stream.settings import flag
 from tests.support.processes import helios
 from tests.support.reading import read

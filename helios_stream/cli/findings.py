@@ -14,17 +14,17 @@ from helios_stream.cli.options import Command, connected, with_settings
 from helios_stream.cli.progress_bar import progress_bar
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.files import LogFiles, find_files
-from helios_stream.review.archive import Archive
-from helios_stream.review.file_log import FileLog
+from helios_stream.review.archive.base import Archive
+from helios_stream.review.archive.scan_archive import ScanArchive
+from helios_stream.review.evidence.collector import Gathering
+from helios_stream.review.evidence.file_log import FileLog
 from helios_stream.review.finding import Finding, in_order, read_pattern, read_time
-from helios_stream.review.gathering import Gathering
-from helios_stream.review.scan_archive import ScanArchive
-from helios_stream.scanning import FileScan
-from helios_stream.setting_types import seconds
+from helios_stream.scanning.file_scan import FileScan
 from helios_stream.settings import ANALYSIS, FILES, INPUT, Settings
+from helios_stream.settings.types import seconds
 
 if TYPE_CHECKING:
-    from helios_stream.stream.kafka import Kafka
+    from helios_stream.stream.kafka.clients import Kafka
 
 _OPTIONS = (
     click.argument("paths", metavar="[FILE]...", nargs=-1),
@@ -107,7 +107,7 @@ def gather(subject: Subject, settings: Settings, limit_s: int, for_rule: bool) -
             gathering = Gathering(settings, [finding], [finding] * for_rule)
             files.gather(gathering, limit_s)
             return finding, gathering
-        from helios_stream.review.topic_log import TopicLog
+        from helios_stream.review.evidence.topic_log import TopicLog
 
         kafka, archive = stack.enter_context(published(settings))
         finding, log = named(subject, archive), stack.enter_context(closing(TopicLog(kafka, archive)))
@@ -154,7 +154,7 @@ def pipeline(settings: Settings) -> Iterator["Kafka"]:
 
 @contextmanager
 def published(settings: Settings) -> Iterator[tuple["Kafka", Archive]]:
-    from helios_stream.review.topic_archive import TopicArchive
+    from helios_stream.review.archive.topic_archive import TopicArchive
 
     with pipeline(settings) as kafka, closing(TopicArchive(kafka)) as archive:
         archive.refresh()

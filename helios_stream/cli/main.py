@@ -45,7 +45,7 @@ class _Commands(click.Group):
             ctx.fail(
                 f"There is no command {cmd_name!r}." + "".join(f" Did you mean {one}?" for one in guesses)
             )
-        command: click.Command = getattr(import_module(f"helios_stream.cli.{cmd_name}"), cmd_name)
+        command: click.Command = getattr(import_module(f"helios_stream.cli.commands.{cmd_name}"), cmd_name)
         after_imports()
         return command
 

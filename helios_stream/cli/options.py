@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from helios_stream.configuration import load_settings
 from helios_stream.errors import HeliosError
 from helios_stream.settings import Settings, flag
+from helios_stream.settings.loading import load_settings
 
 if TYPE_CHECKING:
-    from helios_stream.stream.kafka import Kafka
+    from helios_stream.stream.kafka.clients import Kafka
 
 Command = Callable[..., Any]
 
@@ -69,7 +69,7 @@ def connected(settings: Settings) -> Iterator["Kafka"]:
     """Kafka, for a command that ends rather than wait for it."""
     from confluent_kafka import KafkaException
 
-    from helios_stream.stream.kafka import Kafka
+    from helios_stream.stream.kafka.clients import Kafka
 
     kafka = Kafka(settings)
     kafka.connect()

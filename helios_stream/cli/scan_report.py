@@ -7,11 +7,11 @@ from pathlib import Path
 import click
 
 from helios_stream.errors import SettingsError
-from helios_stream.review.commands import PLACEHOLDER, Commands
-from helios_stream.review.file_log import FileLog
+from helios_stream.review.archive.scan_archive import ScanArchive
+from helios_stream.review.evidence.file_log import FileLog
+from helios_stream.review.pages.commands import PLACEHOLDER, Commands
 from helios_stream.review.report import Report
-from helios_stream.review.scan_archive import ScanArchive
-from helios_stream.scanning import FileScan
+from helios_stream.scanning.file_scan import FileScan
 
 _LEAST_LIMIT_S = 60
 _TIMES_THE_SCAN = 4

@@ -1,6 +1,6 @@
 """What to tell a user whose log was not read as they hoped."""
 
-from helios_stream.logs.fields import KNOWN, SOURCES
+from helios_stream.logs.fields.names import KNOWN, SOURCES
 from helios_stream.settings import suggest
 
 FORMAT_ADVICE = (

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from helios_stream.logs.files import Chunk
+from helios_stream.logs.formats.parser import Headers
 from helios_stream.logs.lines import Lines, split_lines
-from helios_stream.logs.parser import Headers
 from helios_stream.logs.read_ahead import ReadAhead
 from helios_stream.logs.reader import Batch, Reader
 

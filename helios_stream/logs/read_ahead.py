@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Generic, TypeVar
 
-from helios_stream.logs.parser import Headers
+from helios_stream.logs.formats.parser import Headers
 from helios_stream.logs.reader import Batch
 
 Job = TypeVar("Job")

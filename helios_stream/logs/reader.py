@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from helios_stream.logs import times
-from helios_stream.logs.clients import Clients
 from helios_stream.logs.distinct import each, per_distinct
-from helios_stream.logs.fields import ABSENT, BLOCKED
-from helios_stream.logs.labels import Labels
+from helios_stream.logs.fields import times
+from helios_stream.logs.fields.clients import Clients
+from helios_stream.logs.fields.labels import Labels
+from helios_stream.logs.fields.names import ABSENT, BLOCKED
+from helios_stream.logs.formats.parsed import Parsed, split
+from helios_stream.logs.formats.parser import Headers, Parser
 from helios_stream.logs.lines import Lines
-from helios_stream.logs.parsed import Parsed, split
-from helios_stream.logs.parser import Headers, Parser
 from helios_stream.settings import Settings
 
 _MAX_VALUE = 1e18

@@ -12,14 +12,14 @@ from markupsafe import Markup
 from helios_stream.analysis.records import Record
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import HeliosError
-from helios_stream.review import views
-from helios_stream.review.archive import Archive, finding_in
-from helios_stream.review.commands import Commands
-from helios_stream.review.explanation import Explainer
+from helios_stream.review.archive.base import Archive, finding_in
+from helios_stream.review.archive.index import Alert, Window
+from helios_stream.review.evidence.collector import Gathering
 from helios_stream.review.finding import Finding, read_time
-from helios_stream.review.gathering import Gathering
-from helios_stream.review.index import Alert, Window
-from helios_stream.review.rendering import nouns, render, static
+from helios_stream.review.pages import views
+from helios_stream.review.pages.commands import Commands
+from helios_stream.review.pages.explanation import Explainer
+from helios_stream.review.pages.rendering import nouns, render, static
 from helios_stream.review.verdicts import newest_first
 from helios_stream.rules import TARGETS, Rule
 from helios_stream.settings import Settings

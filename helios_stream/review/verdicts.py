@@ -8,8 +8,8 @@ from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
 from helios_stream.review.finding import NotFoundError, Pattern, in_order, read_time
-from helios_stream.setting_types import seconds
 from helios_stream.settings import suggest
+from helios_stream.settings.types import seconds
 
 _FIELDS = ("kind", "entity", "pattern", "author", "reason", "expires")
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import polars as pl
 
 from helios_stream.errors import HeliosError, SettingsError
-from helios_stream.rules import aws_waf, cloud_armor, cloudflare, modsecurity, nginx
 from helios_stream.rules.build import build
 from helios_stream.rules.cautions import cautions
 from helios_stream.rules.condition import quote
 from helios_stream.rules.rule import Rule
 from helios_stream.rules.target import Heading
+from helios_stream.rules.targets import aws_waf, cloud_armor, cloudflare, modsecurity, nginx
 from helios_stream.rules.traffic import Traffic
 
 _TARGETS = {

@@ -4,13 +4,13 @@ import time
 
 from confluent_kafka import KafkaException, TopicPartition
 
-from helios_stream.stream.counts_message import CountsMessage
-from helios_stream.stream.kafka import TIMEOUT_S, Kafka
-from helios_stream.stream.log_source import GROUP, LogSource
-from helios_stream.stream.progress import Ledger
-from helios_stream.stream.state_topic import CHECKPOINT, decode_checkpoint
-from helios_stream.stream.tail import Tail
-from helios_stream.stream.transactions import Outgoing, deliver
+from helios_stream.stream.count.source import GROUP, LogSource
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.transactions import Outgoing, deliver
+from helios_stream.stream.state.counts_message import CountsMessage
+from helios_stream.stream.state.progress import Ledger
+from helios_stream.stream.state.state_topic import CHECKPOINT, decode_checkpoint
 
 
 class Drain:

@@ -9,9 +9,9 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaException
 
-from helios_stream.stream.health import Health
-from helios_stream.stream.kafka import Kafka
-from helios_stream.stream.metrics import Metrics
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.monitoring.health import Health
+from helios_stream.stream.monitoring.metrics import Metrics
 
 log = logging.getLogger(__name__)
 

@@ -8,20 +8,20 @@ from typing import Any
 
 from helios_stream.errors import HeliosError
 from helios_stream.logs.reader import Reader
-from helios_stream.stream.count_agent import CountAgent
-from helios_stream.stream.counts_source import CountsSource
+from helios_stream.stream.count.agent import CountAgent
+from helios_stream.stream.count.source import LogSource
 from helios_stream.stream.drain import Drain
-from helios_stream.stream.election import Election
 from helios_stream.stream.faust_app import Agents
-from helios_stream.stream.health import Health
-from helios_stream.stream.kafka import Kafka
-from helios_stream.stream.log_source import LogSource
-from helios_stream.stream.metrics import Metrics
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.monitoring.health import Health
+from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.notify.notifier import Notifier
 from helios_stream.stream.notify.receivers import receivers
-from helios_stream.stream.rank_agent import RankAgent
+from helios_stream.stream.rank.agent import RankAgent
+from helios_stream.stream.rank.election import Election
+from helios_stream.stream.rank.source import CountsSource
 from helios_stream.stream.stage import Stage
-from helios_stream.stream.state_directory import StateDirectory
+from helios_stream.stream.state.directory import StateDirectory
 
 log = logging.getLogger(__name__)
 

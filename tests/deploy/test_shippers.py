@@ -7,7 +7,7 @@ from confluent_kafka import Producer
 
 from tests.deploy.files import DEPLOY, load, services
 from tests.rules.findings import Request
-from tests.rules.nginx_engine import send, serving
+from tests.rules.targets.nginx_engine import send, serving
 from tests.support.reading import read
 
 NGINX = (DEPLOY / "shippers/nginx.conf").read_text()

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helios_stream import Settings
-from helios_stream.logs.fields import KNOWN
+from helios_stream.logs.fields.names import KNOWN
 from helios_stream.logs.lines import MAX_LINE_BYTES, split_lines
 from helios_stream.logs.reader import Reader
 from tests.logs.samples import CASES, ENVELOPES, NATIVE, REQUEST, VHOST, WITH_HEADERS

@@ -11,7 +11,7 @@ import click
 
 import helios_stream
 from helios_stream.cli.main import COMMANDS, helios
-from helios_stream.stream.metrics import Metrics
+from helios_stream.stream.monitoring.metrics import Metrics
 from tests.logs.samples import VHOST
 
 ROOT = Path(__file__).parents[2]

@@ -13,12 +13,12 @@ import pytest
 from helios_stream import scan
 from helios_stream.cli import findings
 from helios_stream.logs.files import LogFiles
-from helios_stream.review import file_log, gathering
+from helios_stream.review.evidence import collector, file_log
 from tests.review import traffic
-from tests.review.serving import ask
+from tests.review.console.serving import ask
 from tests.review.traffic import ATTACK, FIRST_ATTACKED, HOSTILE, HOSTILE_SITE, SHOP, at, naming
-from tests.rules import modsecurity_engine
 from tests.rules.findings import Request
+from tests.rules.targets import modsecurity_engine
 from tests.support.processes import HELIOS, WorkerProcess, helios
 
 ADD = ["verdict", "add", "benign", "--reason", "ours"]
@@ -129,8 +129,8 @@ def test_what_the_time_limit_cuts_short_is_marked(tmp_path, command, monkeypatch
 
 
 def test_a_flood_of_distinct_values_is_bounded_and_marked(tmp_path, command, monkeypatch):
-    monkeypatch.setattr(gathering, "_MOST_VALUES", 80)
-    monkeypatch.setattr(gathering, "_MOST_ROWS_FOR_A_RULE", 80)
+    monkeypatch.setattr(collector, "_MOST_VALUES", 80)
+    monkeypatch.setattr(collector, "_MOST_ROWS_FOR_A_RULE", 80)
     events = traffic.attack(FIRST_ATTACKED)
     path = traffic.write(tmp_path / "log", events + [one | {"path": f"/{n}"} for n, one in enumerate(events)])
     (evidence,) = command("inspect", path, *naming(), "--json").objects
@@ -171,7 +171,7 @@ def test_a_mistake_gets_one_line(log, command, arguments, code, says):
 
 
 def test_scan_and_run_load_no_page_code_until_it_is_used():
-    script = "import sys, helios_stream.cli.scan, helios_stream.running; print(*sys.modules)"
+    script = "import sys, helios_stream.cli.commands.scan, helios_stream.running; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "helios_stream.scanning" in loaded
     assert not {"jinja2", "helios_stream.rules", "helios_stream.review.archive"} & set(loaded)

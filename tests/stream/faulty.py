@@ -12,9 +12,9 @@ import sys
 import time
 
 from helios_stream.cli.main import main
-from helios_stream.stream import rank_agent
-from helios_stream.stream.kafka import Kafka
-from helios_stream.stream.window_table import WindowTable
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.rank import agent as rank_agent
+from helios_stream.stream.rank.window_table import WindowTable
 
 LAUNCHER = [sys.executable, __file__]
 STEPS = [

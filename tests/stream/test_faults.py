@@ -9,9 +9,9 @@ import pytest
 
 from helios_stream import Settings
 from helios_stream.analysis.verdicts import Verdict
-from helios_stream.review.verdict_file import VerdictFile
-from helios_stream.stream.kafka import Kafka
-from helios_stream.stream.verdict_topic import VerdictTopic
+from helios_stream.scanning.verdict_file import VerdictFile
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.state.verdict_topic import VerdictTopic
 from tests.stream import damage
 from tests.stream.faulty import LAUNCHER, STEPS
 from tests.support.broker import Cluster, LocalKafka, has_java, wait_for
@@ -235,7 +235,7 @@ def test_expired_group_offsets_and_a_lost_checkpoint_count_nothing_twice(new_pip
 def test_a_crash_while_counting_commits_nothing_of_that_batch(new_pipeline):
     pipeline = new_pipeline(1)
     pipeline.produce(events(0))
-    broken = "import helios_stream.stream.tally as t; t.count = None; import helios_stream.__main__"
+    broken = "import helios_stream.stream.count.pending as t; t.count = None; import helios_stream.__main__"
     assert pipeline.start(launcher=[sys.executable, "-c", broken]).process.wait(200) == 1
     pipeline.drain()
     assert hours(pipeline) == [("00", 12, False)]

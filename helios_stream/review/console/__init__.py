@@ -7,7 +7,7 @@ from aiohttp import web
 from helios_stream.review.console.access import Access
 from helios_stream.review.console.guard import add_guard
 from helios_stream.review.console.routes import add_routes
-from helios_stream.stream.kafka import Kafka
+from helios_stream.stream.kafka.clients import Kafka
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ import time
 
 from aiohttp import web
 
-from helios_stream.setting_types import host_and_port
 from helios_stream.settings import Settings
+from helios_stream.settings.types import host_and_port
 
 SESSION_S = 12 * 3600
 

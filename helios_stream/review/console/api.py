@@ -8,11 +8,11 @@ from aiohttp import web
 
 from helios_stream.analysis.records import iso
 from helios_stream.errors import SettingsError
-from helios_stream.review.archive import Archive, Episode
+from helios_stream.review.archive.base import Archive, Episode
+from helios_stream.review.archive.index import Window
 from helios_stream.review.console.call import Call
 from helios_stream.review.console.responses import as_json
-from helios_stream.review.evidence import naming
-from helios_stream.review.index import Window
+from helios_stream.review.evidence.model import naming
 from helios_stream.review.verdicts import new_verdict, newest_first, undo
 
 T = TypeVar("T")

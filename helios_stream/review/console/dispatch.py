@@ -7,12 +7,12 @@ from confluent_kafka import KafkaException
 
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.review.console.access import Access
+from helios_stream.review.console.backend import Desk
 from helios_stream.review.console.call import Call
-from helios_stream.review.console.desk import Desk
 from helios_stream.review.console.guard import API
 from helios_stream.review.console.responses import as_json, page
 from helios_stream.review.finding import NotFoundError
-from helios_stream.stream.kafka import Kafka
+from helios_stream.stream.kafka.clients import Kafka
 
 _HEADINGS = {
     400: "That will not work",

@@ -7,7 +7,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from helios_stream.review.console.access import Access, is_loopback
-from helios_stream.stream.endpoints import PATHS
+from helios_stream.stream.monitoring.endpoints import PATHS
 
 API = "/api/"
 

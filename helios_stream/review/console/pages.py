@@ -3,14 +3,14 @@
 from aiohttp import web
 
 from helios_stream.errors import HeliosError, SettingsError
-from helios_stream.review import views
 from helios_stream.review.console.call import Call
 from helios_stream.review.console.guard import redirect
 from helios_stream.review.console.responses import Addresses, page
-from helios_stream.review.explanation import Explainer
+from helios_stream.review.pages import views
+from helios_stream.review.pages.explanation import Explainer
 from helios_stream.review.verdicts import new_verdict, newest_first, undo
 from helios_stream.rules import Rule
-from helios_stream.setting_types import duration
+from helios_stream.settings.types import duration
 
 _ALERTS, _RECORDS, _ELSEWHERE = 8, 50, 20
 

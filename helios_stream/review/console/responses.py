@@ -7,11 +7,11 @@ import orjson
 from aiohttp import web
 
 from helios_stream.analysis.records import iso
+from helios_stream.review.archive.index import Alert
 from helios_stream.review.console.call import Call
 from helios_stream.review.finding import Finding
-from helios_stream.review.index import Alert
-from helios_stream.review.rendering import nouns, render
-from helios_stream.setting_types import duration
+from helios_stream.review.pages.rendering import nouns, render
+from helios_stream.settings.types import duration
 
 
 class Addresses:

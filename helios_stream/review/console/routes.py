@@ -9,7 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from helios_stream.review.console.access import Access
-from helios_stream.stream.kafka import Kafka
+from helios_stream.stream.kafka.clients import Kafka
 
 if TYPE_CHECKING:
     from helios_stream.review.console.dispatch import Dispatcher
@@ -23,10 +23,10 @@ ROUTES = (
     ("GET", "/verdicts", "pages.verdicts"),
     ("POST", "/verdicts", "pages.give_verdict"),
     ("POST", "/verdicts/{id}/undo", "pages.undo_verdict"),
-    ("GET", "/login", "entrance.login_form"),
-    ("POST", "/login", "entrance.login"),
-    ("POST", "/logout", "entrance.logout"),
-    ("GET", r"/static/{name:helios\.css|helios\.js|icon\.svg}", "entrance.static_file"),
+    ("GET", "/login", "login.login_form"),
+    ("POST", "/login", "login.login"),
+    ("POST", "/logout", "login.logout"),
+    ("GET", r"/static/{name:helios\.css|helios\.js|icon\.svg}", "login.static_file"),
     ("GET", "/api/v1/windows", "api.windows"),
     ("GET", "/api/v1/windows/{time}", "api.summary"),
     ("GET", "/api/v1/records", "api.records"),
@@ -36,7 +36,7 @@ ROUTES = (
     ("GET", "/api/v1/verdicts", "api.verdicts"),
     ("POST", "/api/v1/verdicts", "api.give_verdict"),
     ("DELETE", "/api/v1/verdicts/{id}", "api.undo_verdict"),
-    ("*", "/{rest:.*}", "entrance.nothing"),
+    ("*", "/{rest:.*}", "login.nothing"),
 )
 
 

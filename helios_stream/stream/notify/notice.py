@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from helios_stream.settings import Settings
-from helios_stream.stream.watermarks import MAX_AHEAD_S
+from helios_stream.stream.state.watermarks import MAX_AHEAD_S
 
 # A window that is published this long after it was due, or a window's length if that is more, is old.
 OLD_AFTER_S = 3600

@@ -10,8 +10,8 @@ from concurrent.futures import Future, wait
 from confluent_kafka import KafkaException
 from pydantic import ValidationError
 
-from helios_stream.stream.kafka import Kafka
-from helios_stream.stream.metrics import Metrics
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.notify.notice import GIVE_UP_AFTER_S, Notice
 from helios_stream.stream.notify.outbox import Outbox, Pending
 from helios_stream.stream.notify.post import Answer, post

@@ -9,7 +9,7 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from helios_stream.stream.kafka import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.notify.notice import OLD_AFTER_S, Notice
 
 log = logging.getLogger(__name__)

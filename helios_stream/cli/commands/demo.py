@@ -1,0 +1,164 @@
+"""`helios demo`."""
+
+import logging
+import tempfile
+import time
+import uuid
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import click
+import orjson
+
+from helios_stream.analysis.records import Record
+from helios_stream.cli.options import connected, warn, with_settings
+from helios_stream.cli.tables import Terminal, pattern
+from helios_stream.cli.worker_process import start_logging, stop_on_signals
+from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.review.archive.topic_archive import TopicArchive
+from helios_stream.review.console.access import Access
+from helios_stream.review.evidence.topic_log import TopicLog
+from helios_stream.review.pages.commands import PLACEHOLDER, Commands
+from helios_stream.review.report import Report
+from helios_stream.running import run, serve_console
+from helios_stream.settings import Settings
+from helios_stream.simulator import Planted, Simulation, render
+from helios_stream.stream.kafka.clients import Kafka, Topics, embedded_broker
+from helios_stream.stream.kafka.sender import Sender
+from helios_stream.stream.kafka.topic_reader import Tail
+
+# Compressed, this much fits the embedded broker.
+_SITES, _HOURS, _EVENTS, _ATTACKS = 30, 20, 350_000, 7
+_LOG_TOPIC_PARTITIONS = 4
+_READ_LIMIT_S = 15
+_NOTE = (
+    "The traffic is simulated. To try verdicts and blocking rules on it, run helios demo --serve. "
+    f"The commands in this report are for a log of your own, in place of {PLACEHOLDER}."
+)
+
+
+@click.command()
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Another seed gives other traffic.")
+@click.option(
+    "--report",
+    type=Path,
+    default="helios-demo.html",
+    show_default=True,
+    metavar="FILE",
+    help="Where the report goes.",
+)
+@click.option("--serve", is_flag=True, help="Then keep the console up, until Ctrl-C.")
+@with_settings("brokers", "kafka", "http", "token")
+def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
+    """Run the real agents on simulated traffic, and show what was planted beside what was found.
+
+    It uses an embedded broker. With --brokers it makes topics named helios-demo-* there, and leaves them.
+    """
+    if serve and (settings.http == "off" or Access(settings).is_closed):
+        raise SettingsError("--serve needs a loopback address in --http, or a token for any other.")
+    start_logging("plain", logging.WARNING)
+    start = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=1)
+    simulation = Simulation(seed, _SITES, _HOURS, _EVENTS, start, attack_count=_ATTACKS)
+    app_id = f"helios-demo-{uuid.uuid4().hex[:6]}"
+    topic = f"{app_id}-logs"
+    with ExitStack() as stack:
+        topics = [topic, *vars(Topics.of(app_id)).values()]
+        settings = Settings(
+            brokers=settings.brokers or stack.enter_context(embedded_broker(topics)),
+            kafka={"compression.type": "zstd"} | (settings.kafka if settings.brokers else {}),
+            topic=topic,
+            app_id=app_id,
+            state_dir=stack.enter_context(tempfile.TemporaryDirectory()),
+            http=settings.http,
+            token=settings.token,
+            drain=True,
+        )
+        kafka = stack.enter_context(connected(settings))
+        sender = Sender(kafka, topic, _LOG_TOPIC_PARTITIONS, lines_per_message=500)
+        for batch in simulation.batches():
+            sender.send(render(batch))
+        sender.flush()
+        click.echo(
+            f"Sent {sender.lines:,} requests to {_SITES} sites over {_HOURS} hours. Running.", err=True
+        )
+
+        began, stop = time.monotonic(), stop_on_signals()
+        try:
+            run(settings.replace(http="off"), stop=stop)
+        except HeliosError:
+            if stop.is_set():
+                raise click.Abort from None
+            raise
+        with Tail(kafka, kafka.topics.recommendations) as tail:
+            records = [orjson.loads(message.value() or b"") for message in tail.read_to()]
+        counted = sum(record["requests"] for record in records)
+        took = time.monotonic() - began
+        click.echo(f"Published {len(records):,} records of {counted:,} requests in {took:.0f} s.\n", err=True)
+        _compare(simulation.planted, records)
+        try:
+            _write_report(kafka, report)
+        except HeliosError as error:
+            if not serve:
+                raise
+            warn(str(error))  # The console needs no folder to write to.
+        if serve:
+            serve_console(kafka, stop, lambda url: click.echo(f"Serving on {url} until Ctrl-C.", err=True))
+
+
+def _write_report(kafka: Kafka, path: Path) -> None:
+    click.get_text_stream("stdout").flush()
+    with closing(TopicArchive(kafka)) as archive, closing(TopicLog(kafka, archive)) as log:
+        archive.refresh()
+        report = Report(archive, kafka.settings, Commands([], kafka.settings), [])
+        gathering = report.gathering
+        log.gather(gathering, gathering.own_windows + gathering.earlier_windows, _READ_LIMIT_S)
+        report.write(path, "the demo", [_NOTE])
+    click.echo(f"\nWrote {path}. Open it for the charts, the evidence and the drafted rules.", err=True)
+
+
+def _compare(planted: Sequence[Planted], records: Sequence[Record]) -> None:
+    terminal = Terminal()
+    others = {(record["entity"], alert["id"]) for record in records for alert in record["alerts"]}
+    found = 0
+    for attack in sorted(planted, key=lambda attack: attack.start):
+        during = sorted(
+            (one for one in records if _overlaps(one, attack)), key=lambda one: one["window_start"]
+        )
+        alerts = [
+            alert for record in during for alert in record["alerts"] if _agree(alert["pattern"], attack)
+        ]
+        places = [
+            place
+            for record in during
+            for place, one in enumerate(record["recommendations"], 1)
+            if _agree(one["combination"], attack)
+        ]
+        found += bool(alerts)
+        others -= {(attack.entity, alert["id"]) for alert in alerts}
+        terminal.line(f"{attack.start:%H:%M} {attack.entity}: {attack.family.replace('_', ' ')}", "bold")
+        terminal.line(f"  planted  {pattern(attack.pattern)}, {attack.requests:,} requests")
+        if alerts:
+            listed = f"; recommendation {min(places)}" if places else ""
+            sizes = f"{alerts[0]['observed']:,} in an hour, {alerts[0]['expected']:,.0f} expected{listed}"
+            terminal.line(f"  found    {pattern(alerts[0]['pattern'])}, {sizes}", "green")
+        else:
+            why = " (the site is still learning)" if any(record["learning"] for record in during) else ""
+            terminal.line(
+                f"  no alert{why}" + (f", but recommendation {min(places)}" if places else ""), "red"
+            )
+    terminal.line(
+        f"\nAlerts found {found} of {len(planted)} planted attacks. Other alerts: {len(others)}.", "bold"
+    )
+
+
+def _overlaps(record: Record, attack: Planted) -> bool:
+    start, end = (datetime.fromisoformat(record[name]) for name in ("window_start", "window_end"))
+    return record["entity"] == attack.entity and start < attack.end and attack.start < end
+
+
+def _agree(labels: dict[str, str], attack: Planted) -> bool:
+    """They share a label, and differ in none."""
+    shared = labels.keys() & attack.pattern.keys()
+    return bool(shared) and all(labels[category] == attack.pattern[category] for category in shared)

@@ -1,0 +1,1 @@
+"""A request's fields: their names, and how each is cleaned or derived."""

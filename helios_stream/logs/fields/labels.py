@@ -1,0 +1,92 @@
+"""The fields as a line gave them, to labels: cleaned, or derived where they are missing."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from helios_stream.analysis.cells import UNKNOWN
+from helios_stream.logs.distinct import express, per_distinct
+from helios_stream.logs.fields import clients, paths, user_agents
+from helios_stream.logs.fields.names import SOURCES, blank_to_null
+
+MAX_LABEL_CHARS = 256
+METHOD = r"[A-Za-z0-9!#$%&'*+.^_|~-]+"
+
+Convert = Callable[[pl.Series], pl.Series]
+
+_value = pl.first().str.strip_chars()
+_CLEANED = {
+    "host": _value.str.to_lowercase().str.replace(r"^(\[.*\]|[^:]*):[0-9]*$", "${1}"),
+    "method": _value.str.to_uppercase(),
+    "country": _value.str.to_uppercase(),
+    "content_type": _value.str.replace(r"(?s)\s*;.*", "").str.to_lowercase(),
+    "status": _value.str.strip_suffix(".0"),
+    "path": paths.PATH,
+}
+_DERIVED: dict[str, Convert] = {
+    "browser": user_agents.browsers,
+    "os": user_agents.systems,
+    "device": user_agents.devices,
+    "client_network": clients.networks,
+    "content_type": express(paths.CONTENT_TYPE),
+    "path_section": express(paths.SECTION),
+    "status_class": express(pl.first().str.extract(r"^([1-5])[0-9][0-9]$") + "xx"),
+    "method": express(pl.first().str.extract(rf"^({METHOD}) +[^ ]")),
+    "path": express(
+        pl.first()
+        .str.extract(rf"(?s)^(?:{METHOD} +)?([/*].*|[a-z]+://.*)")
+        .str.replace(r" +(?:HTTP/\S*|-)$", "")
+    ),
+}
+
+
+class Labels:
+    """The labels of one batch. Each is worked out when first asked for, once for each distinct value."""
+
+    def __init__(self, raw: pl.DataFrame, known_clients: clients.Clients, site: str | None) -> None:
+        self._raw, self._clients, self._site = raw, known_clients, site
+        self._derived = _DERIVED | {"country": known_clients.countries, "asn": known_clients.asns}
+        self._values: dict[str, pl.Series] = {}
+
+    def label(self, field: str) -> pl.Series:
+        value = self.value(field)
+        if (value.str.len_bytes() > MAX_LABEL_CHARS).any():
+            value = value.str.head(MAX_LABEL_CHARS)
+        return value.fill_null(UNKNOWN).alias(field)
+
+    def value(self, field: str) -> pl.Series:
+        """The label at its full length, and null where it is unknown."""
+        if field not in self._values:
+            self._values[field] = self._work_out(field)
+        return self._values[field]
+
+    def _work_out(self, field: str) -> pl.Series:
+        if field == "client_ip":
+            return _clean(self._clients.real(self._given(field), _clean(self._given("forwarded_for"))))
+        value = _clean(self._given(field), field)
+        if value.has_nulls() and field in SOURCES:
+            (name,) = SOURCES[field]
+            # The user agent is taken as given, since an empty one differs from one that was not logged.
+            source = self._given(name) if name in ("user_agent", "request") else self.value(name)
+            source = source.set(value.is_not_null(), None)
+            derive, cleaned = self._derived[field], _cleaner(field)
+            value = value.fill_null(per_distinct(source, lambda distinct: cleaned(derive(distinct))))
+        if field == "host" and self._site:
+            value = value.fill_null(_cleaner(field)(pl.Series([self._site])).item() or UNKNOWN)
+        return value
+
+    def _given(self, field: str) -> pl.Series:
+        if field in self._raw.columns:
+            return self._raw[field]
+        return pl.Series(dtype=pl.String).clear(len(self._raw))
+
+
+def _cleaner(field: str) -> Convert:
+    cleaned = express(_CLEANED.get(field, _value))
+    return lambda column: blank_to_null(cleaned(column))
+
+
+def _clean(column: pl.Series, field: str = "") -> pl.Series:
+    if column.null_count() == len(column):
+        return column
+    return per_distinct(column, _cleaner(field)) if field else blank_to_null(column)

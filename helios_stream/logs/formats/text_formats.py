@@ -1,0 +1,161 @@
+"""The text formats that describe themselves. A new one is a row in this table."""
+
+import polars as pl
+
+from helios_stream.logs.fields.labels import METHOD
+from helios_stream.logs.formats.headers import w3c_format, zeek_format
+from helios_stream.logs.formats.parsed import URL_HOST
+from helios_stream.logs.formats.text_parser import QUOTED, TextFormat
+
+_V4 = r"[0-9]{1,3}(?:\.[0-9]{1,3}){3}"
+_ADDRESS = rf"(?:{_V4}(?::[0-9]+)?|\[?[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*\]?(?::[0-9]+)?|unix:)"
+_CLF_TIME = r"\[(?P<timestamp>[0-9]{1,2}/[A-Za-z]{3}/[0-9]{4}:[^\]]+)\]"
+_OUTCOME = r"(?P<status>[0-9]{1,3}|-) (?P<bytes>[0-9]+|-)"
+_HOP = r'[^ ",]+'
+
+# Who sent the request, up to the time.
+_PLAIN = rf"(?P<first>{_HOP}) (?:(?P<second>[0-9a-f.:]+) )?- [^ ]+ \[(?P<timestamp>[0-9][^\]]+)\]"
+_CHAINED = (
+    rf'(?:(?P<vhost>{_HOP}) )??"?(?P<chain>{_HOP}(?: ?, ?{_HOP})+|{_ADDRESS}")"?'
+    rf"(?: (?P<peer>{_ADDRESS}))? (?:.*? )??{_CLF_TIME}"
+)
+_LOOSE = (
+    rf'(?P<first>[^ "]+|"-") +(?:(?P<second>{_ADDRESS}|[^ ]+\.[A-Za-z]+) )?'
+    rf"(?:- (?:.*? )??|(?:[^ ]+ ){{1,2}})??{_CLF_TIME}"
+)
+_PRIVATE = r"(?:(?:10|127|192\.168|172\.(?:1[6-9]|2[0-9]|3[01]))\.|\[?f[cd][0-9a-f]{2}:)"
+
+# Two tokens are a host and a client, in either order, or else a client and its proxy.
+_first, _second = pl.col("first"), pl.col("second")
+_is_address = pl.when(_second.is_not_null()).then(_first).str.contains(f"^{_ADDRESS}$")
+_IS_SWAPPED = _is_address & pl.when(_is_address).then(_second).str.contains(r"\.[A-Za-z]+$")
+_IS_PROXIED = pl.when(_is_address).then(_second).str.contains(f"^{_PRIVATE}") & ~pl.when(_is_address).then(
+    _first
+).str.contains(rf"^{_PRIVATE}|^{_V4}:")
+_HOST = pl.when(_IS_SWAPPED).then(_second).when(_IS_PROXIED | _second.is_null()).then("vhost")
+_WHO = {
+    "host": _HOST.otherwise(_first).str.strip_chars('"'),
+    "client_ip": pl.when(_IS_SWAPPED).then(_first).otherwise(pl.coalesce(_second, _first, "peer")),
+    "forwarded_for": pl.when(_IS_PROXIED).then(_first).otherwise("chain"),
+}
+
+# What was asked. The last form allows for quotes that the server did not escape.
+_USUAL = rf'"(?P<method>{METHOD}) (?P<path>[^ "\\]+) HTTP/[0-9.]+" {_OUTCOME}'
+_USUAL_HEADERS = r'"(?P<referer>[^"\\]*)" "(?P<user_agent>[^"\\]*)"'
+_ESCAPED = rf'"(?P<request>{QUOTED})" {_OUTCOME}'
+_ESCAPED_HEADERS = rf'"(?P<referer>{QUOTED})" "(?P<user_agent>{QUOTED})"'
+_UNESCAPED = (
+    rf'"(?P<request>.*?)" {_OUTCOME}'
+    r'(?: "(?P<referer>.*?)" "(?P<user_agent>.*)"(?: .*)?| [^"].*| "[^"]*")?'
+)
+
+
+def _clf(name: str, tail: str, gate: str) -> TextFormat:
+    patterns = [f"{_PLAIN} {_USUAL} {_USUAL_HEADERS}{tail}"]
+    patterns += [f"{who} {_ESCAPED} {_ESCAPED_HEADERS}{tail}" for who in (_CHAINED, _LOOSE)]
+    return TextFormat(name, patterns, gate, _WHO)
+
+
+# nginx's stock `main` format ends with X-Forwarded-For. A private address with a port is the upstream's.
+_EXTRAS = rf'(?: "(?P<extra>{QUOTED})")?(?: .*)?'
+_FORWARDED = pl.when(
+    pl.col("extra").str.contains(rf"(?:^|[ ,]){_ADDRESS}$")
+    & ~pl.col("extra").str.contains(rf"(?:^|[ ,]){_PRIVATE}(?:[0-9.]+|.*\]):[0-9]+$")
+).then("extra")
+_COMBINED = TextFormat(
+    "combined",
+    [
+        rf'{_PLAIN} {_USUAL}(?: {_USUAL_HEADERS}(?: (?:"(?P<extra>[^"\\]*)"(?: .*)?|[^"].*))?)?',
+        rf"{_CHAINED} {_ESCAPED}(?: {_ESCAPED_HEADERS}{_EXTRAS})?",
+        rf"{_LOOSE} {_ESCAPED}(?: {_ESCAPED_HEADERS}{_EXTRAS})?",
+        f"{_LOOSE} {_UNESCAPED}",
+    ],
+    derived=_WHO | {"forwarded_for": pl.coalesce(_WHO["forwarded_for"], _FORWARDED)},
+)
+
+_HOST_OF_URL = pl.col("request").str.replace("^[^ ]+ ", "").str.extract(URL_HOST).str.strip_suffix("-")
+
+_ALB = TextFormat(
+    "aws-alb",
+    [
+        r"(?:[a-z0-9]+ )?(?P<timestamp>[0-9-]{10}T[^ ]+) [^ ]+ (?P<client_ip>[^ ]+):[0-9]+ (?:[^ ]+ ){4}"
+        rf'(?P<status>[^ ]+) [^ ]+ [^ ]+ (?P<bytes>[^ ]+) "(?P<request>{text})" "(?P<user_agent>{text})" '
+        r'[^ "]+ [^ "]+(?: (?P<upstream>[^ "]+) "[^"]*"(?: "(?P<domain>[^"]*)" "[^"]*"'
+        r'(?: [^ "]+ [^ "]+ "(?P<actions>[^"]*)")?)?(?: .*)?)?'
+        for text in (QUOTED, ".*?")
+    ],
+    gate=r"^(?:[a-z0-9]+ )?[0-9-]{10}T",
+    derived={
+        "host": pl.coalesce(_HOST_OF_URL, "domain"),
+        # A request that the WAF let through goes on to a further action.
+        "blocked": pl.col("actions").str.contains("(?:^|,)waf$").cast(pl.String),
+    },
+)
+
+# The default format, and Istio's longer one. Envoy escapes nothing, so a user agent may hold quotes. The
+# host is found after the request's id, or failing that from the end.
+_UUID = r"[0-9a-f]{8}-[0-9a-f-]{27}"
+_ENVOY = TextFormat(
+    "envoy",
+    [
+        r'\[(?P<timestamp>[^\]]+)\] "(?P<request>.*?)" (?P<status>[0-9]+) [^ ]+ (?:[^ ]+ [^ ]+ "[^"]*" )?'
+        r'[0-9]+ (?P<bytes>[0-9]+) [^ ]+ [^ ]+ "(?P<forwarded_for>.*?)" "(?P<user_agent>.*)" '
+        rf'"{request_id}" "(?P<host>[^"]*)" "[^"]*"'
+        rf'(?: (?P<upstream>[^ "]+) [^ "]+ [^ "]+ (?P<client_ip>[^ "]+))?{rest}'
+        for request_id, rest in [(_UUID, ".*"), ('[^"]*', '[^"]*')]
+    ],
+    gate=r"^\[[0-9]{4}-",
+    decode=lambda column: column,
+)
+
+# Captured headers have no names. The host is the first if it looks like one. The user agent is any that
+# looks like one, or else the one after the host, unless that is an address or a referer.
+_CAPTURED_HOST = r"[A-Za-z0-9_-]+(?:\.[A-Za-z0-9_-]+)+(?::[0-9]+)?|localhost(?::[0-9]+)?"
+_CAPTURED_AGENT = pl.coalesce(
+    pl.col("captured").str.extract(r"(?:^|\|)([A-Za-z][A-Za-z0-9._-]*(?:/| v)[0-9][^|]*)"),
+    pl.when(~pl.col("captured").str.contains(rf"^[^|]*\|(?:https?://|{_ADDRESS}(?:$|[,|]))")).then(
+        pl.col("captured").str.extract(rf"^(?:{_CAPTURED_HOST})\|([^|]*)")
+    ),
+)
+_HAPROXY = TextFormat(
+    "haproxy",
+    [
+        rf"(?P<client_ip>[^ ]+):[0-9]+ {_CLF_TIME} [^ ]+ (?P<upstream>[^ /]+)/[^ ]+ [-+0-9/]+ "
+        r"(?P<status>-?[0-9]+) \+?(?P<bytes>[0-9]+) [^ ]+ [^ ]+ (?P<state>[^ ]{4}) [-+0-9/]+ [0-9/]+ "
+        r'(?:\{(?P<captured>[^}]*)\} )?(?:\{[^}]*\} )?"(?P<request>[^"]*)(?:"(?: .*)?)?'
+    ],
+    gate=r"^[^ ]+:[0-9]+ \[",
+    derived={
+        "host": pl.coalesce(_HOST_OF_URL, pl.col("captured").str.extract(rf"^({_CAPTURED_HOST})(?:\||$)")),
+        "user_agent": _CAPTURED_AGENT,
+        "blocked": (pl.col("state").str.starts_with("PR") & (pl.col("status") == "403")).cast(pl.String),
+    },
+)
+
+# On a topic these come without their header lines, so their usual columns are known.
+_CLOUDFRONT = w3c_format(
+    "date time x-edge-location sc-bytes c-ip cs-method cs(Host) cs-uri-stem sc-status cs(Referer) "
+    "cs(User-Agent) cs-uri-query cs(Cookie) x-edge-result-type x-edge-request-id x-host-header "
+    "cs-protocol cs-bytes time-taken x-forwarded-for ssl-protocol ssl-cipher x-edge-response-result-type "
+    "cs-protocol-version fle-status fle-encrypted-fields c-port time-to-first-byte "
+    "x-edge-detailed-result-type sc-content-type",
+    gate=r"^[0-9-]{10}\t[0-9:]{8}\t",
+    least=16,
+)
+_ZEEK = zeek_format(
+    "ts uid id.orig_h id.orig_p id.resp_h id.resp_p trans_depth method host uri referrer version "
+    "user_agent origin request_body_len response_body_len status_code",
+    gate=r"^[0-9]+\.[0-9]{6}\tC[0-9A-Za-z]+\t(?:[^\t]+\t[0-9]+\t){2}[0-9]+\t",
+)
+
+# The first that fits a line is used, so the most forgiving comes last.
+TEXT_FORMATS = (
+    _ALB,
+    _ENVOY,
+    _HAPROXY,
+    _CLOUDFRONT,
+    _ZEEK,
+    _clf("traefik", r' [0-9]+ "(?P<upstream>[^"]*)" "[^"]*" [0-9]+ms', gate="ms$"),
+    _clf("ingress-nginx", r" [0-9]+ [0-9.]+ \[(?P<upstream>[^\]]*)\] .*", gate=r"\] \["),
+    _COMBINED,
+)

@@ -1,0 +1,1 @@
+"""Published windows and their records, from a scan or from the topics."""

@@ -1,0 +1,1 @@
+"""What the console and the report share: views, charts, wording and templates."""

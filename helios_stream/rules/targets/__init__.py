@@ -1,0 +1,1 @@
+"""One file for each WAF. Each gives a `TARGET`, which `draft.py` lists."""

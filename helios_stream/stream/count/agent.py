@@ -1,0 +1,117 @@
+"""The count agent: batches of the log topic in, partial counts out. It keeps nothing past a commit."""
+
+import logging
+import time
+
+from confluent_kafka import KafkaException
+
+from helios_stream.logs.formats.parser import Headers
+from helios_stream.logs.read_ahead import ReadAhead
+from helios_stream.logs.reader import Batch, Reader
+from helios_stream.stream.count.pending import Tally
+from helios_stream.stream.count.source import Assignment, Fetched, to_commit
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.message_lines import MessageLines
+from helios_stream.stream.kafka.transactions import Outgoing, Transactions
+from helios_stream.stream.monitoring.metrics import Metrics
+
+log = logging.getLogger(__name__)
+
+_MOST_THREADS = 2  # One thread fetches, and it can feed no more.
+_COMMIT_S = 1.0
+_MAX_ROWS = 500_000
+_MAX_REJECTS = 20_000
+# A dead worker's open transaction holds up the rank agent for this long.
+_TRANSACTION_TIMEOUT_S = 10
+_WARN_EVERY_S = 60
+
+
+class CountAgent:
+    """For one thread. After a KafkaException the source reads again from the last commit."""
+
+    def __init__(self, kafka: Kafka, topic: str, reader: Reader, worker: str, metrics: Metrics) -> None:
+        self._kafka, self._topic, self._reader, self._metrics = kafka, topic, reader, metrics
+        self._name = f"count-{worker}"
+        self._transactions: Transactions | None = None
+        self._assignment: Assignment | None = None
+        self._tally: Tally | None = None
+        self._ahead = ReadAhead(self._read, _MOST_THREADS)
+        self._warned_at = 0.0
+
+    def prepare(self) -> Transactions:
+        """Take over this worker's transactional id, which settles what it left open."""
+        if self._transactions is None:
+            self._transactions = Transactions(self._kafka, self._name, _TRANSACTION_TIMEOUT_S, "none")
+        return self._transactions
+
+    def handle(self, fetched: Fetched) -> None:
+        assignment = fetched.assignment
+        if assignment is not self._assignment:
+            self._assignment, self._tally = assignment, None
+            self._ahead.restart(assignment.headers)
+        if assignment.is_over:  # What it fetched is read again, here or elsewhere.
+            return
+        try:
+            if fetched.messages:
+                self._ahead.add(fetched)
+            # With no backlog, nothing is gained by leaving a batch in work.
+            for done, batch, source in self._ahead.take(everything=not fetched.is_full):
+                assignment.headers = dict(batch.headers)
+                self._open_tally().add(batch, source, time.time())
+                self._open_tally().move(done.ends)
+            if fetched.ends and not fetched.messages:
+                self._open_tally().move(fetched.ends)
+        except BaseException:
+            assignment.is_over = True  # Or the last commit would pass over a batch that is half counted.
+            raise
+        if (tally := self._tally) and (
+            not fetched.messages
+            or time.monotonic() - tally.started >= _COMMIT_S
+            or tally.rows >= _MAX_ROWS
+            or len(tally.rejects) >= _MAX_REJECTS
+        ):
+            self._commit()
+
+    def close(self) -> None:
+        """Commit what has been counted. Batches that are still in work will be read again."""
+        self._ahead.close()
+        self._commit()
+
+    def _commit(self) -> None:
+        tally, assignment, self._tally = self._tally, self._assignment, None
+        if tally is None or assignment is None or assignment.is_over:
+            return
+        for partition, advance in tally.advances.items():
+            advance.after_loss = partition in assignment.lost
+        offsets = {partition: advance.offset for partition, advance in tally.advances.items()}
+        topics = self._kafka.topics
+        counts = tally.messages(time.time(), assignment.topic_id)
+        messages = [Outgoing(topics.counts, None, value, 0) for value in counts]
+        messages += [Outgoing(topics.rejects, None, value) for value in tally.rejects]
+        try:
+            # The counts, the rejects and the offsets of these very batches become visible together.
+            self.prepare().commit(
+                messages, to_commit(self._topic, offsets, assignment.headers), assignment.group
+            )
+        except KafkaException:
+            self._transactions, assignment.is_over = None, True
+            self.prepare()
+            raise
+        assignment.offsets.update(offsets)
+        self._metrics.losses.labels("log").inc(len(assignment.lost & offsets.keys()))
+        assignment.lost -= offsets.keys()
+        self._metrics.worker_events.inc(tally.read)
+        if tally.rejects and time.monotonic() - self._warned_at > _WARN_EVERY_S:
+            self._warned_at = time.monotonic()
+            log.warning(
+                "Rejected %d of %d lines. They are in %s.", tally.rejected, tally.read, topics.rejects
+            )
+
+    def _read(self, fetched: Fetched, headers: Headers) -> tuple[Batch, MessageLines]:
+        source = fetched.messages
+        assert source
+        return self._reader.read(source.lines, headers, source.partitions), source
+
+    def _open_tally(self) -> Tally:
+        self._tally = self._tally or Tally(self._kafka.settings, time.monotonic())
+        return self._tally

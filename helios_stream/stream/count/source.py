@@ -1,0 +1,200 @@
+"""Fetches batches of the log topic for the count agent, and follows the consumer group."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
+from helios_stream.stream.rank.recovery import offsets_counted
+from helios_stream.stream.state.state_topic import read_checkpoint
+
+log = logging.getLogger(__name__)
+
+GROUP = "count"
+
+_BATCH_BYTES = 14 << 20
+_GROUP_BYTES = 1 << 20
+_OVERHEAD_BYTES = 64
+_JOIN_WAIT_S = 0.05
+_WAIT_S = 0.2
+_HEADER_VERSION = "1:"
+
+
+@dataclass(eq=False)
+class Assignment:
+    """One stretch of reading. A rebalance or a rewind ends it, and with it every batch that it fetched."""
+
+    group: Any
+    topic_id: str
+    offsets: dict[int, int]  # As committed.
+    headers: dict[int, str]
+    lost: set[int] = field(default_factory=set)
+    is_over: bool = False
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """`ends` has the next offset of each partition that was read to its end."""
+
+    assignment: Assignment
+    messages: MessageLines | None
+    ends: Mapping[int, int]
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it is large enough to suggest that more is waiting."""
+        return self.messages is not None and len(self.messages.lines.data) > _BATCH_BYTES // 8
+
+
+class LogSource:
+    """For one thread. Set an assignment's `is_over` from any thread to read again from the last commit."""
+
+    def __init__(self, kafka: Kafka, topic: str) -> None:
+        self._kafka, self._topic = kafka, topic
+        self._consumer: Any = None
+        self._is_defined = False
+        self._limit = 20
+        self.assignment: Assignment | None = None
+
+    def fetch(self) -> Fetched | None:
+        """Wait a moment for messages. None until this worker has joined the group.
+
+        If the agent holds this up for `max.poll.interval.ms`, the group gives its partitions to others.
+        """
+        try:
+            return self._fetch()
+        except KafkaException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._revoke()
+        if self._consumer is not None:
+            consumer, self._consumer = self._consumer, None
+            consumer.close()
+
+    def _fetch(self) -> Fetched | None:
+        if self._consumer is None:
+            self._consumer = self._kafka.consumer(
+                GROUP,
+                partition_assignment_strategy="roundrobin",
+                max_partition_fetch_bytes=2 << 20,
+            )
+            self._consumer.subscribe([self._topic], self._assign, self._revoke, self._revoke)
+        # Nothing is counted until the rank agent has recorded the settings that all workers must share.
+        if not self._is_defined:
+            if read_checkpoint(self._kafka) is None:
+                time.sleep(_WAIT_S)
+                return None
+            self._is_defined = True
+        if self.assignment and self.assignment.is_over:
+            self.assignment = self._resume(self.assignment.group, list(self.assignment.offsets))
+            for partition, offset in self.assignment.offsets.items():
+                self._consumer.seek(TopicPartition(self._topic, partition, offset))
+
+        assignment = self.assignment
+        if assignment is None:
+            for early in self._consumer.consume(1, _JOIN_WAIT_S):
+                _is_end(early)
+                self._rewind()  # So that what came with the assignment is read again.
+            return None
+        ends: dict[int, int] = {}
+        messages = message_lines(self._consume(assignment, ends))
+        if assignment is not self.assignment:
+            # The batch spanned a rebalance, so its messages may belong to either side of it.
+            self._rewind()
+            return None
+        return Fetched(assignment, messages if len(messages.offsets) else None, ends)
+
+    def _consume(self, assignment: Assignment, ends: dict[int, int]) -> Iterator[list[Message]]:
+        """Yield a batch in small groups. Between them, the thread that parses can take the interpreter."""
+        size, deadline = 0, time.monotonic() + _WAIT_S
+        while (
+            size < _BATCH_BYTES
+            and assignment is self.assignment
+            and (left := deadline - time.monotonic()) > 0
+        ):
+            messages = self._consumer.consume(self._limit, left)
+            if any(map(Message.error, messages)):
+                ends |= {message.partition(): message.offset() for message in messages if _is_end(message)}
+                messages = [message for message in messages if not message.error()]
+            if sample := messages[:: len(messages) // 16 + 1]:
+                mean_bytes = sum(map(len, sample)) // len(sample) + _OVERHEAD_BYTES
+                size, self._limit = size + mean_bytes * len(messages), _GROUP_BYTES // mean_bytes + 1
+                yield messages
+
+    def _assign(self, consumer: Any, partitions: list[TopicPartition]) -> None:
+        if consumer is not self._consumer:  # It is closing.
+            return
+        group = consumer.consumer_group_metadata()
+        if not consumer.memberid():  # Kafka would take a commit without a member id from anyone.
+            raise KafkaException(KafkaError(KafkaError.UNKNOWN_MEMBER_ID, "The group dropped this worker"))
+        assignment = self._resume(group, [partition.partition for partition in partitions])
+        consumer.assign([TopicPartition(self._topic, *where) for where in assignment.offsets.items()])
+        self.assignment = assignment
+        log.info("Counting partitions %s of %s.", sorted(assignment.offsets), self._topic)
+
+    def _rewind(self) -> None:
+        if self.assignment:
+            self.assignment.is_over = True
+
+    def _revoke(self, *_: Any) -> None:
+        self._rewind()
+        self.assignment = None
+
+    def _resume(self, group: Any, partitions: list[int]) -> Assignment:
+        """Find where each partition goes on. Kafka answers once no transaction is open on its offset."""
+        asked = [TopicPartition(self._topic, partition) for partition in partitions]
+        answers = self._consumer.committed(asked, 3 * TIMEOUT_S) if asked else []
+        for answer in answers:
+            if answer.error:
+                raise KafkaException(answer.error)
+        offsets = {answer.partition: answer.offset for answer in answers if answer.offset >= 0}
+        assignment = Assignment(group, self._kafka.topic_id(self._topic), {}, committed_headers(answers))
+        if len(offsets) < len(partitions):  # A new partition, or the group's offsets have expired.
+            offsets = offsets_counted(self._kafka, assignment.topic_id) | offsets
+
+        starts = self._kafka.starts(self._topic, partitions)
+        for partition, end in self._kafka.ends(self._topic, partitions, stable=False).items():
+            offset = offsets.get(partition, starts[partition])
+            assignment.offsets[partition] = min(max(offset, starts[partition]), end)
+            if assignment.offsets[partition] != offset:
+                log.error(
+                    "Events are lost: partition %d of %s was read to offset %d, and now holds %d to %d. The "
+                    "windows that they fell in are marked incomplete. %s",
+                    *(partition, self._topic, offset, starts[partition], end),
+                    "Kafka has cut it short." if offset > end else "Raise the topic's retention.",
+                )
+                assignment.lost.add(partition)
+        return assignment
+
+
+def to_commit(topic: str, offsets: Mapping[int, int], headers: Mapping[int, str]) -> list[TopicPartition]:
+    """A partition's header line is stored with its offset, behind a version, for whoever reads on."""
+    return [
+        TopicPartition(
+            topic, partition, offset, _HEADER_VERSION + headers[partition] if partition in headers else ""
+        )
+        for partition, offset in offsets.items()
+    ]
+
+
+def committed_headers(committed: Iterable[TopicPartition]) -> dict[int, str]:
+    return {
+        one.partition: one.metadata.removeprefix(_HEADER_VERSION)
+        for one in committed
+        if one.metadata and one.metadata.startswith(_HEADER_VERSION)
+    }
+
+
+def _is_end(message: Message) -> bool:
+    """Raises KafkaException if it is any other error."""
+    error = message.error()
+    if error and error.code() != KafkaError._PARTITION_EOF:
+        raise KafkaException(error)
+    return error is not None

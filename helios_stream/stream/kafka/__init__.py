@@ -1,0 +1,1 @@
+"""Talking to Kafka: clients, topics, readers and transactions. Nothing here knows of the agents."""

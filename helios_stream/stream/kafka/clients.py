@@ -1,0 +1,227 @@
+"""Kafka clients with the user's settings, the names of Helios's topics, and what Kafka's errors mean."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeVar
+
+from confluent_kafka import (
+    Consumer,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, OffsetSpec
+
+from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.settings import Settings
+
+log = logging.getLogger(__name__)
+
+TIMEOUT_S = 10.0
+
+Client = TypeVar("Client", Consumer, Producer, AdminClient)
+
+# Exactness rests on these, so users cannot change them.
+_FIXED = {
+    "acks", "auto.offset.reset", "enable.auto.commit", "enable.idempotence", "enable.partition.eof",
+    "group.id", "group.protocol", "isolation.level", "partition.assignment.strategy",
+    "request.required.acks", "transactional.id",
+}  # fmt: skip
+_SECRET = re.compile(r"password|secret|passphrase|key\.pem|jaas|oauthbearer\.config")
+_ACLS = "Grant the ACLs that the operations page lists."
+_PERMANENT = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.GROUP_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.INVALID_SESSION_TIMEOUT: "Set --kafka session.timeout.ms within the broker's limits.",
+    KafkaError.INVALID_TRANSACTION_TIMEOUT: "The broker's transaction.max.timeout.ms must be 60000 or more.",
+    KafkaError.MSG_SIZE_TOO_LARGE: "Helios's topics need a max.message.bytes of 1000000 or more.",
+}
+
+
+@dataclass(frozen=True)
+class Topics:
+    recommendations: str
+    windows: str
+    counts: str
+    state: str
+    verdicts: str
+    rejects: str
+
+    @classmethod
+    def of(cls, app_id: str) -> Self:
+        return cls(*(f"{app_id}-{field.name}" for field in fields(cls)))
+
+
+class Kafka:
+    """Makes clients, and asks the cluster about topics. Threads may share it. Callers close their clients."""
+
+    def __init__(self, settings: Settings) -> None:
+        if not settings.brokers:
+            raise SettingsError("Say where Kafka is: --brokers HOST:PORT.")
+        for key in _FIXED & settings.kafka.keys():
+            raise SettingsError(
+                f"--kafka {key} cannot be set: Helios needs its own value to count exactly once."
+            )
+        self.settings = settings
+        self.topics = Topics.of(settings.app_id)
+        self._secrets = [value for key, value in settings.kafka.items() if value and _SECRET.search(key)]
+        self._last_error: KafkaError | None = None
+        self.admin = self._client(AdminClient, {})
+
+    def connect(self, gives_up: Callable[[], bool] = lambda: False) -> None:
+        """Raise HeliosError unless a broker answers within a few seconds."""
+        deadline = time.monotonic() + TIMEOUT_S
+        while True:
+            try:
+                self.admin.list_topics(self.topics.state, timeout=1)
+            except KafkaException as failure:
+                self.admin.poll(0)
+                error = self._last_error or failure.args[0]
+            else:
+                return
+            is_refused = (
+                error.code() in (KafkaError._AUTHENTICATION, KafkaError._SSL) or " alert " in error.str()
+            )
+            if is_refused or gives_up() or time.monotonic() > deadline:
+                fix = (
+                    "the TLS and SASL settings in --kafka"
+                    if is_refused
+                    else "--brokers, and that Kafka is up"
+                )
+                cause = re.sub(r"^\S+/\w+: | \(after .*", "", self.scrub(error.str()))
+                raise HeliosError(f"Cannot reach Kafka at {self.settings.brokers}: {cause}. Check {fix}.")
+
+    def consumer(self, group: str = "reader", **defaults: Any) -> Consumer:
+        """A consumer that sees committed messages only, reports a partition's end, and commits nothing."""
+        fixed = {
+            "group_id": f"{self.settings.app_id}-{group}",
+            "group_protocol": "classic",
+            "isolation_level": "read_committed",
+            "enable_auto_commit": False,
+            "enable_auto_offset_store": False,
+            "enable_partition_eof": True,
+            "auto_offset_reset": "error",
+            "session_timeout_ms": 10_000,
+            "heartbeat_interval_ms": 1000,
+            "fetch_wait_max_ms": 100,
+            "fetch_queue_backoff_ms": 5,
+            "topic_metadata_refresh_interval_ms": 10_000,
+        }
+        return self._client(Consumer, fixed | defaults)
+
+    def producer(self, **defaults: Any) -> Producer:
+        """A producer that partitions by key as Java's does."""
+        usual = {"enable_idempotence": True, "partitioner": "murmur2_random", "compression_type": "lz4"}
+        return self._client(Producer, usual | defaults)
+
+    def partitions(self, topic: str) -> list[int] | None:
+        """None if there is no such topic."""
+        found = self.admin.list_topics(topic, timeout=TIMEOUT_S).topics[topic]
+        if found.error and found.error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+            return None
+        if found.error:
+            raise KafkaException(KafkaError(found.error.code(), f"{found.error.str()} for {topic}"))
+        return sorted(found.partitions)
+
+    def need_partitions(self, topic: str) -> list[int]:
+        if (partitions := self.partitions(topic)) is None:
+            raise KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART, f"There is no topic {topic}"))
+        return partitions
+
+    def is_embedded(self) -> bool:
+        """librdkafka's built-in broker has no controller, so it answers no call that describes a topic."""
+        cluster = self.admin.list_topics(self.topics.state, timeout=TIMEOUT_S)
+        return (cluster.cluster_id or "").startswith("mockCluster")
+
+    def topic_id(self, topic: str) -> str:
+        if self.is_embedded():
+            return topic
+        described = self.admin.describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT_S)
+        return str(described[topic].result().topic_id)
+
+    def offset_at(self, topic: str, time_s: float) -> int:
+        """The first offset of partition 0 that was written at that time or later, or else its end."""
+        spec = OffsetSpec.for_timestamp(int(time_s * 1000))
+        offset = self._offsets(topic, [0], spec, IsolationLevel.READ_UNCOMMITTED)[0]
+        return offset if offset >= 0 else self.ends(topic, [0], stable=False)[0]
+
+    def starts(self, topic: str, partitions: Iterable[int] | None = None) -> dict[int, int]:
+        return self._offsets(topic, partitions, OffsetSpec.earliest(), IsolationLevel.READ_UNCOMMITTED)
+
+    def ends(
+        self, topic: str, partitions: Iterable[int] | None = None, stable: bool = True
+    ) -> dict[int, int]:
+        """The next offsets. With `stable`, they stop short of transactions that are still open."""
+        level = IsolationLevel.READ_COMMITTED if stable else IsolationLevel.READ_UNCOMMITTED
+        return self._offsets(topic, partitions, OffsetSpec.latest(), level)
+
+    def explain(self, failure: KafkaException) -> str:
+        """Describe an error that may pass. Raise HeliosError for one that will not."""
+        error = failure.args[0]
+        text = self.scrub(error.str()).rstrip(".")
+        if fix := _PERMANENT.get(error.code()):
+            raise HeliosError(f"Kafka refused: {text}. {fix}") from None
+        return text
+
+    def scrub(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "[secret]")
+        return " ".join(text.split())
+
+    def _offsets(self, topic: str, partitions: Iterable[int] | None, spec: Any, level: Any) -> dict[int, int]:
+        partitions = self.need_partitions(topic) if partitions is None else partitions
+        asked = {TopicPartition(topic, partition): spec for partition in partitions}
+        if not asked:
+            return {}
+        answers = self.admin.list_offsets(asked, isolation_level=level, request_timeout=TIMEOUT_S)
+        return {where.partition: answer.result().offset for where, answer in answers.items()}
+
+    def _client(self, kind: type[Client], defaults: dict[str, Any]) -> Client:
+        config: dict[str, Any] = {
+            "bootstrap.servers": self.settings.brokers,
+            "client.id": self.settings.app_id,
+            "allow.auto.create.topics": False,
+            "enable.metrics.push": False,
+            "reconnect.backoff.max.ms": 2000,
+            "log_level": 7 if "debug" in self.settings.kafka else 2,
+        }
+        config |= {_dotted(key): value for key, value in defaults.items()} | self.settings.kafka
+        config |= {"error_cb": self._on_error, "logger": logging.getLogger(f"{__package__}.client")}
+        try:
+            return kind(config)
+        except KafkaException as failure:
+            raise SettingsError(
+                f"--kafka is wrong: {self.scrub(failure.args[0].str()).rstrip('.')}."
+            ) from None
+
+    def _on_error(self, error: KafkaError) -> None:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self._last_error = error
+        log.debug("Kafka client: %s", self.scrub(error.str()))
+
+
+@contextmanager
+def embedded_broker(topics: Iterable[str]) -> Iterator[str]:
+    """Start librdkafka's built-in broker on loopback, and yield its address.
+
+    It needs no Java, keeps about 5 MB a partition, and suits only the demo. It lives inside one client,
+    and makes a topic at its first mention.
+    """
+    host = Producer({"test.mock.num.brokers": 1, "log_level": 2})
+    for topic in topics:
+        host.list_topics(topic, timeout=TIMEOUT_S)
+    (broker,) = host.list_topics(timeout=TIMEOUT_S).brokers.values()
+    yield f"{broker.host}:{broker.port}"
+
+
+def _dotted(key: str) -> str:
+    return key if key == "on_delivery" else key.replace("_", ".")

@@ -1,0 +1,77 @@
+"""Reads a topic outside any consumer group."""
+
+import time
+from collections.abc import Iterator, Mapping
+from types import TracebackType
+from typing import Any, Self
+
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+
+
+class Tail:
+    """Committed messages, from the given offsets or from the start. For one thread at a time.
+
+    Raises KafkaException when the broker does not answer. With `strict`, it also does when retention
+    has deleted the next message, rather than moving on to the oldest that is left.
+    """
+
+    def __init__(
+        self, kafka: Kafka, topic: str, starts: Mapping[int, int] | None = None, strict: bool = False
+    ) -> None:
+        self._kafka, self._topic = kafka, topic
+        self._follows_all = starts is None
+        self.position = dict(starts or {})
+        self._consumer: Any = kafka.consumer(
+            auto_offset_reset="error" if strict else "earliest", queued_max_messages_kbytes=16_384
+        )
+        try:
+            self._assign()
+        except KafkaException:
+            self.close()
+            raise
+
+    def poll(self, timeout_s: float, limit: int = 100) -> list[Message]:
+        """Wait for a message, and take what else is there."""
+        first = self._consumer.poll(timeout_s)
+        messages = []
+        for message in [] if first is None else [first, *self._consumer.consume(limit, 0)]:
+            error = message.error()
+            if error is None:
+                messages.append(message)
+            elif error.code() != KafkaError._PARTITION_EOF:
+                raise KafkaException(error)
+            self.position[message.partition()] = message.offset() + (error is None)
+        return messages
+
+    def read_to(self, ends: Mapping[int, int] | None = None) -> Iterator[Message]:
+        """Yield messages up to these offsets, or to the topic's present end. A few more may follow."""
+        if ends is None:
+            self._assign()
+            ends = self._kafka.ends(self._topic, self.position)
+        moved_at = time.monotonic()
+        while any(self.position[partition] < end for partition, end in ends.items()):
+            before = dict(self.position)
+            yield from self.poll(0.1)
+            if self.position != before:
+                moved_at = time.monotonic()
+            elif time.monotonic() - moved_at > 3 * TIMEOUT_S:
+                raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"Reading {self._topic} timed out"))
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _assign(self) -> None:
+        if self._follows_all:
+            added = set(self._kafka.need_partitions(self._topic)) - self.position.keys()
+            self.position |= self._kafka.starts(self._topic, added)
+        if len(self._consumer.assignment()) != len(self.position):
+            self._consumer.list_topics(self._topic, timeout=TIMEOUT_S)  # Or finding leaders may take 1 s.
+            self._consumer.assign([TopicPartition(self._topic, *where) for where in self.position.items()])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.close()

@@ -1,0 +1,113 @@
+"""Every metric, once. No label takes its value from a log."""
+
+import time
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from helios_stream import __version__
+from helios_stream.analysis.summary import Summary
+from helios_stream.stream.state.progress import Progress
+
+STAGES = ("count", "rank", "monitor", "drain", "notify")
+
+_EVENTS = {
+    "read": "Events read since the app id began. It equals the next four added up.",
+    "counted": "Events counted in a window.",
+    "late": "Events whose window had been published.",
+    "rejected": "Lines that went to the rejects topic.",
+    "filtered": "Requests that were blocked or excluded.",
+}
+_GAUGES = {
+    "open_windows": "Windows that have events and are not yet published.",
+    "open_cells": "Rows held for open windows. A cell may have several until they are merged.",
+    "watermark_delay_seconds": "The clock less the watermark. Absent while a partition's time is unknown.",
+    "counts_lag_messages": "Offsets of the counts topic that the rank agent has yet to read.",
+}
+
+
+class Metrics(Collector):
+    """What `collect` gives describes the whole pipeline, and only the active rank agent has it."""
+
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self._values: dict[str, float] = {}
+        self._looked: dict[str, float] = {}
+        registry.register(self)
+
+        def counter(name: str, text: str, **labels: tuple[str, ...]) -> Counter:
+            made = Counter(f"helios_{name}", text, list(labels), registry=registry)
+            for value in (value for values in labels.values() for value in values):
+                made.labels(value)
+            return made
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"helios_{name}", text, labels, registry=registry)
+
+        gauge("build_info", "1, with the version as a label.", "version").labels(__version__).set(1)
+        self.window_s = gauge("window_seconds", "The length of a window.")
+        self.lateness_s = gauge("lateness_seconds", "How long a window waits past its end.")
+        self.ready = gauge("ready", "1 if /readyz answers 200.")
+        self.worker_events = counter("worker_events", "Events that this worker has read and committed.")
+        self.partitions = gauge("assigned_partitions", "Partitions of the log topic that this worker reads.")
+        self.lag = gauge("consumer_lag_messages", "Offsets of those partitions that are not yet committed.")
+        self.errors = counter("kafka_errors", "Kafka errors after which a stage began again.", stage=STAGES)
+        self.losses = counter(
+            "retention_losses", "Times that retention had deleted unread messages.", topic=("log", "counts")
+        )
+        self.notifications = counter(
+            "notifications",
+            "Requests to Alertmanager or the webhook.",
+            outcome=("sent", "retried", "dropped"),
+        )
+        self._active = gauge("rank_agent_active", "1 on the worker that is the rank agent.")
+        self._windows = counter("windows_published", "Windows that this worker has published.")
+        self._incomplete = counter("windows_incomplete", "Those of them that were marked incomplete.")
+        self._overflow = counter("overflow_requests", "Requests in them that were folded into the overflow.")
+        self._records = counter("records_published", "Records in them.")
+        self._alerts = counter("alerts", "Alerts in them.")
+        self._last = gauge(
+            "last_publish_timestamp_seconds", "When this worker last published a window, or 0."
+        )
+        self._close = Histogram(
+            "helios_close_duration_seconds",
+            "The time to work out a window's records.",
+            buckets=(0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30),
+            registry=registry,
+        )
+
+    def published(self, summary: Summary, seconds: float) -> None:
+        self._windows.inc()
+        self._incomplete.inc(summary["incomplete"])
+        self._overflow.inc(summary["overflow"])
+        self._records.inc(summary["entities"])
+        self._alerts.inc(summary["alerts"])
+        self._last.set_to_current_time()
+        self._close.observe(seconds)
+
+    def looked(self, watermark: float | None, counts_lag: int) -> None:
+        delay = {} if watermark is None else {"watermark_delay_seconds": time.time() - watermark}
+        self._looked = {"counts_lag_messages": counts_lag, **delay}
+
+    def show(self, progress: Progress | None) -> None:
+        """Take the rank agent's figures, all at one moment. None when this worker is not it."""
+        self._active.set(progress is not None)
+        if progress is None:
+            self._values, self._looked = {}, {}
+            return
+        cells = sum(sum(window.rows) for window in progress.windows.values())
+        self._values = (
+            progress.ledger.model_dump()
+            | self._looked
+            | {"open_windows": len(progress.windows), "open_cells": cells}
+        )
+
+    def collect(self) -> Iterator[Metric]:
+        values = self._values
+        for name, text in _EVENTS.items():
+            yield CounterMetricFamily(f"helios_events_{name}", text, values.get(name))
+        for name, text in _GAUGES.items():
+            yield GaugeMetricFamily(f"helios_{name}", text, values.get(name))

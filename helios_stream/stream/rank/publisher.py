@@ -1,0 +1,145 @@
+"""Closes windows and writes checkpoints: everything that the rank agent commits to Kafka."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+
+import orjson
+
+from helios_stream.analysis.alerts import History
+from helios_stream.analysis.counting import merge, to_cells
+from helios_stream.analysis.records import Closed, close_window, iso
+from helios_stream.analysis.summary import Summary, summarise
+from helios_stream.analysis.verdicts import Verdict
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.transactions import Outgoing, Transactions
+from helios_stream.stream.monitoring.metrics import Metrics
+from helios_stream.stream.rank.recovery import restore
+from helios_stream.stream.rank.window_table import WindowTable
+from helios_stream.stream.state import state_topic
+from helios_stream.stream.state.counts_message import CountsMessage, pack, slices
+from helios_stream.stream.state.watermarks import MAX_AHEAD_S
+
+log = logging.getLogger(__name__)
+
+# A close is worked out before its transaction begins, so this covers the writing only.
+_TRANSACTION_TIMEOUT_S = 60
+_BATCH_S = 1.0
+_READ_WITH = {"format", "field", "timezone", "site", "trusted_proxies", "exclude", "keep_blocked"}
+_PUBLISHED = "Published %(window_start)s: requests %(requests)d, entities %(entities)d, alerts %(alerts)d."
+
+
+class Publisher:
+    """Making one fences the last rank agent and recovers its state. After any error, make another."""
+
+    def __init__(self, kafka: Kafka, table: WindowTable, metrics: Metrics, beat: Callable[[], None]) -> None:
+        self._kafka, self._settings, self._table = kafka, kafka.settings, table
+        self._metrics, self._beat = metrics, beat
+        # Fence first: after this, nobody else can change what is about to be read.
+        self._transactions = Transactions(kafka, "rank", _TRANSACTION_TIMEOUT_S, "lz4")
+        state = state_topic.read_state(kafka)
+        self._history = History.load(state.history, max_entities=self._settings.max_entities)
+        self._trial_history: History | None = None
+        self.progress, is_lossy = restore(kafka, state, table, beat)
+        self.checkpointed = (time.monotonic(), self.progress.position)
+        metrics.losses.labels("counts").inc(is_lossy)
+        self.park(list(self.progress.windows) if is_lossy else [])
+
+    def close(self, starts: Sequence[int], verdicts: Sequence[Verdict], early: bool = False) -> None:
+        """Publish windows, in order. Small ones share a transaction. `early` ones may yet get events."""
+        if behind := [start for start in starts if start <= self.progress.learned]:
+            log.warning(
+                "Publishing windows from %s without alerts, as later ones are out. For alerts on old logs, "
+                "give them a topic and an --app-id of their own.",
+                iso(behind[0]),
+            )
+        pending = deque(starts)
+        while pending:
+            began, messages, closed = time.monotonic(), [], []
+            while pending and time.monotonic() - began < _BATCH_S:
+                window_began = time.monotonic()
+                window_messages, summary = self._close(pending.popleft(), verdicts, early)
+                messages += window_messages
+                closed.append((summary, time.monotonic() - window_began))
+                if pending and _is_ahead(pending[0]) and self._trial_history is None:
+                    break  # The trial history starts from what has been committed.
+            self.progress.draining &= bool(pending)
+            self.checkpoint([*messages, *state_topic.history_messages(self._kafka, self._history.changes())])
+            for summary, seconds in closed:
+                self._metrics.published(summary, seconds)
+                log.info(
+                    _PUBLISHED,
+                    summary,
+                )
+        self._trial_history = None
+
+    def park(self, starts: Iterable[int]) -> None:
+        """Copy windows to the state topic, so that they no longer need their part of the counts topic."""
+        messages: list[Outgoing] = []
+        for start in starts:
+            window = self.progress.windows[start]
+            parts = self._table.parts(start, window)
+            counts = merge(parts, self._settings) if parts else None
+            values = list(
+                pack(slices(start, counts, window.filtered, window.spans), CountsMessage(at=time.time()))
+            )
+            messages += state_topic.parked_messages(self._kafka, start, values, window.parked)
+            window.parked, window.replay_from = len(values), None
+            self._table.touch(start)
+        self.checkpoint(messages)
+
+    def checkpoint(self, messages: Sequence[Outgoing] = ()) -> None:
+        # 1. Records, summaries, history and the progress that they imply become visible together.
+        self.progress.sequence += 1
+        self._transactions.commit([*messages, state_topic.checkpoint_message(self._kafka, self.progress)])
+        # 2. Only then does the table drop the windows. If it never gets to, its sequence shows it stale.
+        self._table.save(self.progress)
+        self.checkpointed = (time.monotonic(), self.progress.position)
+        self._beat()
+
+    def _close(self, start: int, verdicts: Sequence[Verdict], early: bool) -> tuple[list[Outgoing], Summary]:
+        progress = self.progress
+        settings, topics, window = self._settings, self._kafka.topics, progress.windows[start]
+        end = start + settings.window
+        incomplete = early or window.incomplete or progress.may_lack_events(start, end, settings.lateness_s)
+        closed: Closed | None = None
+        if parts := self._table.parts(start, window):
+            cells, history = to_cells(parts, settings), self._history_for(start, early)
+            closed = close_window(start, cells, history, verdicts, settings, incomplete)
+        facts = {
+            "incomplete": incomplete,
+            "filtered": window.filtered,
+            "accounting": progress.ledger.model_dump(),
+            "source": {
+                "topic": settings.topic,
+                "settings": settings.model_dump(mode="json", include=_READ_WITH),
+                "offsets": [
+                    {"partition": p, "first": a, "last": b} for p, (a, b) in sorted(window.spans.items())
+                ],
+            },
+        }
+        summaries = summarise(start, closed, settings, facts)
+        records = closed.records if closed else []
+        messages = [Outgoing(topics.recommendations, one["entity"], orjson.dumps(one)) for one in records]
+        messages += [Outgoing(topics.windows, iso(start), orjson.dumps(part)) for part in summaries]
+        messages += state_topic.parked_messages(self._kafka, start, [], window.parked)
+        self._table.drop(start, progress.windows.pop(start))
+        progress.publish(start, end)
+        return messages, summaries[0]
+
+    def _history_for(self, start: int, early: bool) -> History:
+        """The history moves forward only, and only through time that has come."""
+        if early or start <= self.progress.learned:
+            return History()
+        if not _is_ahead(start):
+            self.progress.learned = start
+            return self._history
+        if self._trial_history is None:
+            stored = state_topic.read_state(self._kafka).history
+            self._trial_history = History.load(stored, max_entities=self._settings.max_entities)
+        return self._trial_history
+
+
+def _is_ahead(start: int) -> bool:
+    return start > time.time() + MAX_AHEAD_S

@@ -1,0 +1,140 @@
+"""Brings a worker up to what Kafka holds, whatever became of its disk or of the worker before it."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+
+import orjson
+from confluent_kafka import Message
+
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.rank.window_table import DamagedError, WindowTable
+from helios_stream.stream.state.counts_message import CountsMessage
+from helios_stream.stream.state.progress import Progress, definition
+from helios_stream.stream.state.state_topic import State, read_checkpoint
+
+log = logging.getLogger(__name__)
+
+
+def decoded(messages: Iterable[Message]) -> Iterator[tuple[int, CountsMessage]]:
+    """Each message of the counts topic, with its offset."""
+    for message in messages:
+        try:
+            yield message.offset() or 0, CountsMessage.decode(message.value() or b"")
+        except ValueError:
+            log.error("Skipped offset %s of %s: Helios did not write it.", message.offset(), message.topic())
+
+
+def offsets_counted(kafka: Kafka, topic_id: str) -> dict[int, int]:
+    """How far the log topic has been read, going by Helios's own topics."""
+    is_new = not any(kafka.ends(kafka.topics.counts).values())
+    if is_new or (checkpoint := read_checkpoint(kafka)) is None:
+        return {}
+    partitions = checkpoint.watermarks.partitions.items()
+    offsets = {checkpoint.topic_id: {number: one.offset for number, one in partitions if one.offset}}
+    with Tail(kafka, kafka.topics.counts, {0: checkpoint.position}) as tail:
+        for _, message in decoded(tail.read_to()):
+            advances = message.advances.items()
+            offsets.setdefault(message.topic_id, {}).update({number: one.offset for number, one in advances})
+    if topic_id not in offsets and any(offsets.values()):
+        log.warning(
+            "The topic %s was deleted and made again, so it is read from its start. Whatever the old one "
+            "held unread is lost.",
+            kafka.settings.topic,
+        )
+    return offsets.get(topic_id, {})
+
+
+def restore(
+    kafka: Kafka, state: State, table: WindowTable, beat: Callable[[], None]
+) -> tuple[Progress, bool]:
+    """Make the table agree with the checkpoint. Also say whether retention had deleted needed counts."""
+    checkpoint = state.checkpoint or _first_checkpoint(kafka)
+    first = kafka.starts(kafka.topics.counts, [0])[0]
+    progress = _load(table, checkpoint)
+    is_lossy = False
+    if progress is None:
+        progress = checkpoint
+        is_lossy = _rebuild(kafka, progress, state.parked, table, first, beat)
+    if not first <= progress.position <= kafka.ends(kafka.topics.counts, [0], stable=False)[0]:
+        # Past the end, the topic was cut short or made again. Only what is newer has not been applied.
+        heard_at = max((one.heard_at for one in progress.watermarks.partitions.values()), default=0)
+        progress.position = (
+            first if progress.position < first else kafka.offset_at(kafka.topics.counts, heard_at)
+        )
+        is_lossy = True
+        for start, window in progress.windows.items():
+            window.incomplete = True
+            table.touch(start)
+        for partition in kafka.need_partitions(progress.definition["topic"]):
+            progress.lose(partition)
+    if is_lossy:
+        log.error(
+            "Counts are lost: retention deleted them from %s before their windows closed. Those windows "
+            "are marked incomplete. Raise the topic's retention.",
+            kafka.topics.counts,
+        )
+    return progress, is_lossy
+
+
+def _first_checkpoint(kafka: Kafka) -> Progress:
+    progress = Progress(definition=definition(kafka.settings))
+    if kafka.ends(kafka.topics.counts, [0], stable=False)[0]:
+        log.error(
+            "The checkpoint is gone from %s, and with it the history. Alerts will learn again. "
+            "The topic needs cleanup.policy=compact.",
+            kafka.topics.state,
+        )
+        with Tail(kafka, kafka.topics.windows) as tail:
+            for message in tail.read_to():
+                summary = orjson.loads(message.value() or b"")
+                span = (datetime.fromisoformat(summary[name]) for name in ("window_start", "window_end"))
+                start, end = (int(time.timestamp()) for time in span)
+                if not progress.is_published(start):
+                    progress.publish(start, end)
+    return progress
+
+
+def _load(table: WindowTable, checkpoint: Progress) -> Progress | None:
+    """The table serves only if no checkpoint has been written since it was saved."""
+    try:
+        stored = table.load()
+    except DamagedError as error:
+        log.warning("The state directory is damaged (%s). Rebuilding it from Kafka.", error)
+        return None
+    is_current = stored and (stored.pipeline, stored.sequence) == (checkpoint.pipeline, checkpoint.sequence)
+    return stored if is_current else None
+
+
+def _rebuild(
+    kafka: Kafka,
+    progress: Progress,
+    parked: list[bytes],
+    table: WindowTable,
+    first: int,
+    beat: Callable[[], None],
+) -> bool:
+    table.clear()
+    for message in map(CountsMessage.decode, parked):
+        for part in message.slices:
+            table.add(part, progress.windows[part.window], message.at)
+    replays = {
+        start: one.replay_from for start, one in progress.windows.items() if one.replay_from is not None
+    }
+    end = min(progress.position, kafka.ends(kafka.topics.counts, [0], stable=False)[0])
+    lost = [start for start, offset in replays.items() if offset < first or end < progress.position]
+    for start in lost:
+        progress.windows[start].incomplete = True
+    if replays and end == progress.position:
+        log.info("Rebuilding %d open windows from %s.", len(replays), kafka.topics.counts)
+        with Tail(kafka, kafka.topics.counts, {0: max(first, min(replays.values()))}, strict=True) as tail:
+            for offset, message in decoded(tail.read_to({0: end})):
+                for part in message.slices:
+                    if replays.get(part.window, end) <= offset < end:
+                        table.add(part, progress.windows[part.window], message.at)
+                table.save(progress, is_whole=False)
+                beat()
+    for start in progress.windows:
+        table.touch(start)
+    return bool(lost)
