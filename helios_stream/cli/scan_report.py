@@ -36,8 +36,8 @@ class ScanReport:
         report = Report(self.archive, scan.settings, commands, scan.verdicts)
         self.log.gather(report.gathering, limit_s)
         notes = (scan.warnings() + scan.files.damage)[:_MOST_WARNINGS]
-        if rejected := scan.accounting["rejected"]:
-            notes.append(f"{rejected:,} of {scan.accounting['read']:,} lines were rejected.")
+        if rejected := scan.counts.accounting["rejected"]:
+            notes.append(f"{rejected:,} of {scan.counts.accounting['read']:,} lines were rejected.")
         if not commands.names_files:
             notes.append(f"In the commands of this report, put the log's files in place of {PLACEHOLDER}.")
         report.write(self._path, ", ".join("stdin" if one == "-" else one for one in self._given), notes)

@@ -24,4 +24,4 @@ def scan(paths: Paths, settings: Settings | None = None) -> ScanResult:
     files = FileScan(paths, settings or Settings())
     files.count()
     records = [record for window in files.close_windows() for record in window.records]
-    return ScanResult(records, files.accounting, files.files.damage + files.warnings())
+    return ScanResult(records, files.counts.accounting, files.files.damage + files.warnings())

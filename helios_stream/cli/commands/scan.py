@@ -69,8 +69,8 @@ def _summarise(files: FileScan, windows: int, alerts: int) -> None:
     click.get_text_stream("stdout").flush()
     for warning in files.warnings() + files.files.damage:
         warn(warning)
-    for reject in files.rejects:
+    for reject in files.counts.rejects:
         click.echo(f"Rejected {reject}", err=True)
-    lines = ", ".join(f"{count:,} {name}" for name, count in files.accounting.items())
+    lines = ", ".join(f"{count:,} {name}" for name, count in files.counts.accounting.items())
     verdicts = f" Verdicts: {len(files.verdicts):,}." if files.verdicts else ""
     click.echo(f"Lines: {lines}. Windows: {windows:,}. Alerts: {alerts:,}.{verdicts}", err=True)
