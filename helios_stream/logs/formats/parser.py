@@ -77,6 +77,20 @@ class Parser:
     def parse(self, lines: Lines, known: Headers, sources: pl.Series | None) -> tuple[Parsed, Headers]:
         """Return what the lines hold, and the headers in force after them."""
         parsed = Parsed()
+        return parsed, self._parse_text(self._open_envelopes(lines, parsed), known, sources, parsed)
+
+    def header_lines(self, lines: Lines) -> list[int]:
+        """Give the numbers, from 0 and in order, of the lines that `parse` takes for headers."""
+        text = self._open_envelopes(lines, Parsed())
+        return text["#line"].filter(self._is_header(text)).sort().to_list()
+
+    def _is_header(self, lines: pl.DataFrame) -> pl.Series:
+        if self._header is None:
+            return pl.repeat(False, len(lines), eager=True)
+        return headers.find_headers(lines["text"], self._header)
+
+    def _open_envelopes(self, lines: Lines, parsed: Parsed) -> pl.DataFrame:
+        """Parse the lines that are JSON, and return the others without their prefixes and envelopes."""
         pending = lines.text.to_frame("text").with_row_index("#line")
         pending = parsed.reject(pending, lines.text.str.len_bytes() > MAX_LINE_BYTES, TOO_LONG)
         data = lines.data if len(pending) == len(lines.text) else None
@@ -95,7 +109,7 @@ class Parser:
             pending = self._json.parse(objects, data, parsed) if len(objects) else objects
             data = None
         parsed.reject(pending, True, f"inside more than {_MAX_ENVELOPES - 1} envelopes")
-        return parsed, self._parse_text(pl.concat(text), known, sources, parsed)
+        return pl.concat(text)
 
     def _parse_text(
         self, lines: pl.DataFrame, known: Headers, sources: pl.Series | None, parsed: Parsed
@@ -104,7 +118,7 @@ class Parser:
             return known
         groups: dict[str | None, pl.DataFrame] = {None: lines}
         if self._header:
-            groups, known = _by_header(lines, self._header, known, sources)
+            groups, known = _by_header(lines, self._is_header(lines), known, sources)
         for header, rest in groups.items():
             for format in [headers.format_of(header), *self._text] if header else self._text:
                 rest = parse_text(format, rest, self._fields, self._mapped, parsed)
@@ -127,9 +141,8 @@ def _unwrapped(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def _by_header(
-    lines: pl.DataFrame, pattern: str, known: Headers, sources: pl.Series | None
+    lines: pl.DataFrame, is_header: pl.Series, known: Headers, sources: pl.Series | None
 ) -> tuple[dict[str | None, pl.DataFrame], Headers]:
-    is_header = headers.find_headers(lines["text"], pattern)
     if not known and not is_header.any():
         return {None: lines}, known
     source = pl.lit(0) if sources is None else pl.lit(sources.gather(lines["#line"]))

@@ -5,7 +5,7 @@ from itertools import cycle
 import polars as pl
 from confluent_kafka import KafkaError, KafkaException
 
-from helios_stream.logs.formats import headers
+from helios_stream.logs.formats.parser import Parser
 from helios_stream.logs.lines import MAX_LINE_BYTES, split_lines
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.topics import create_topics
@@ -26,7 +26,8 @@ class Sender:
         self._topic, self._lines_per_message = topic, lines_per_message
         self._partitions = kafka.need_partitions(topic)
         self._turns = cycle(self._partitions)
-        self._header = headers.header_pattern(kafka.settings.field)
+        # The sender cannot know the workers' --format, so it looks for the headers of every format.
+        self._parser = Parser(kafka.settings.replace(format="auto"), [])
         self._errors: list[KafkaError] = []
         self._producer = kafka.producer(
             linger_ms=20,
@@ -38,11 +39,11 @@ class Sender:
         self.lines = 0
 
     def send(self, data: bytes) -> None:
-        text = split_lines(data).text
+        split = split_lines(data)
         # Enough of a long line is sent for Helios to reject it as too long.
-        lines = text.cast(pl.Binary).bin.head(MAX_LINE_BYTES + 1).to_list()
+        lines = split.text.cast(pl.Binary).bin.head(MAX_LINE_BYTES + 1).to_list()
         start = 0
-        for index in headers.find_headers(text, self._header).arg_true():
+        for index in self._parser.header_lines(split):
             self._spread(lines[start:index])
             for partition in self._partitions:
                 self._produce(lines[index], partition)
