@@ -9,6 +9,10 @@ class SettingsError(HeliosError):
     """A setting or an argument is wrong. Commands print the message and exit with 2."""
 
 
+class DrainStoppedError(HeliosError):
+    """A worker was told to stop before its drain was done."""
+
+
 def check_version(found: object, known: int, what: str) -> None:
     """Refuse a stored format that this release does not know."""
     if found != known:

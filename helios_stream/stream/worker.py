@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from helios_stream.errors import HeliosError
+from helios_stream.errors import DrainStoppedError
 from helios_stream.logs.reader import Reader
 from helios_stream.stream.count.agent import CountAgent
 from helios_stream.stream.count.source import LogSource
@@ -101,7 +101,9 @@ class Worker:
         if self._agents.failure.done():
             self._agents.failure.result()
         if self._kafka.settings.drain and not self._drained.is_set():
-            raise HeliosError("Stopped before the drain was done. Nothing is lost: run it again to finish.")
+            raise DrainStoppedError(
+                "Stopped before the drain was done. Nothing is lost: run it again to finish."
+            )
 
     def _stage(self, name: str, close: Callable[[], object]) -> Stage:
         self._stages.append((Stage(name, self._kafka, self._health, self._metrics), close))

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import threading
 from contextlib import chdir
 from functools import partial
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ import pytest
 
 from helios_stream import scan
 from helios_stream.cli import findings
+from helios_stream.cli.commands import demo as demo_command
 from helios_stream.logs.files import LogFiles
 from helios_stream.review.evidence import collector, file_log
 from tests.review import traffic
@@ -199,3 +201,12 @@ def test_the_demo_writes_its_report_and_keeps_the_console_up(tmp_path):
         demo.stop()
     finally:
         demo.kill()
+
+
+def test_a_demo_that_is_stopped_in_its_drain_ends_as_an_interrupted_command(command, monkeypatch):
+    stopped = threading.Event()
+    stopped.set()
+    monkeypatch.setattr(demo_command, "_EVENTS", 5_000)
+    monkeypatch.setattr(demo_command, "start_logging", lambda *_: None)
+    monkeypatch.setattr(demo_command, "stop_on_signals", lambda: stopped)
+    assert "helios:" not in command("demo", expect=130).err

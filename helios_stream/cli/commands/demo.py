@@ -16,7 +16,7 @@ from helios_stream.analysis.records import Record
 from helios_stream.cli.options import connected, warn, with_settings
 from helios_stream.cli.tables import Terminal, pattern
 from helios_stream.cli.worker_process import start_logging, stop_on_signals
-from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.errors import DrainStoppedError, HeliosError, SettingsError
 from helios_stream.review.archive.topic_archive import TopicArchive
 from helios_stream.review.console.access import Access
 from helios_stream.review.evidence.topic_log import TopicLog
@@ -87,10 +87,8 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
         began, stop = time.monotonic(), stop_on_signals()
         try:
             run(settings.replace(http="off"), stop=stop)
-        except HeliosError:
-            if stop.is_set():
-                raise click.Abort from None
-            raise
+        except DrainStoppedError:  # There is nothing to resume, so it ends as any interrupted command does.
+            raise click.Abort from None
         with Tail(kafka, kafka.topics.recommendations) as tail:
             records = [orjson.loads(message.value() or b"") for message in tail.read_to()]
         counted = sum(record["requests"] for record in records)
