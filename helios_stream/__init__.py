@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.version import __version__
 
 if TYPE_CHECKING:
     from helios_stream.running import run
     from helios_stream.scanning import ScanResult, scan
     from helios_stream.settings import Settings
 
-__version__ = "1.0.0"
 __all__ = ["HeliosError", "ScanResult", "Settings", "SettingsError", "__version__", "run", "scan"]
 
 # Imported on first use, so that `helios --help` need not load Polars and Faust.

@@ -9,8 +9,8 @@ from importlib import import_module
 
 import click
 
-from helios_stream import __version__
 from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.version import __version__
 
 COMMANDS = {
     "scan": "Analyse log files, with no broker.",

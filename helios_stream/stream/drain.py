@@ -4,7 +4,8 @@ import time
 
 from confluent_kafka import KafkaException, TopicPartition
 
-from helios_stream.stream.count.source import GROUP, LogSource
+from helios_stream.stream.count.offsets import GROUP
+from helios_stream.stream.count.source import LogSource
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.topic_reader import Tail
 from helios_stream.stream.kafka.transactions import Outgoing, deliver

@@ -13,7 +13,7 @@ from helios_stream.review.archive.base import Archive
 from helios_stream.review.evidence.collector import Gathering
 from helios_stream.review.finding import NotFoundError, read_time
 from helios_stream.settings import Settings
-from helios_stream.stream.count.source import GROUP, committed_headers
+from helios_stream.stream.count.offsets import GROUP, committed_headers
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
 from helios_stream.stream.kafka.range_reader import Fetcher

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup, escape
 
-from helios_stream import __version__
 from helios_stream.analysis.records import iso
 from helios_stream.logs.advice import shown
 from helios_stream.review import verdicts
@@ -14,6 +13,7 @@ from helios_stream.review.archive.base import finding_in
 from helios_stream.review.evidence.model import TITLES
 from helios_stream.review.finding import read_time
 from helios_stream.review.pages import charts, wording
+from helios_stream.version import __version__
 
 if TYPE_CHECKING:
     from jinja2 import Environment

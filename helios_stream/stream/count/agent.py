@@ -8,8 +8,9 @@ from confluent_kafka import KafkaException
 from helios_stream.logs.formats.parser import Headers
 from helios_stream.logs.read_ahead import ReadAhead
 from helios_stream.logs.reader import Batch, Reader
+from helios_stream.stream.count.offsets import to_commit
 from helios_stream.stream.count.pending import Tally
-from helios_stream.stream.count.source import Assignment, Fetched, to_commit
+from helios_stream.stream.count.source import Assignment, Fetched
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions

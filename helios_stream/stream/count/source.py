@@ -2,27 +2,24 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
+from helios_stream.stream.count.offsets import GROUP, committed_headers, offsets_counted
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
-from helios_stream.stream.rank.recovery import offsets_counted
 from helios_stream.stream.state.state_topic import read_checkpoint
 
 log = logging.getLogger(__name__)
-
-GROUP = "count"
 
 _BATCH_BYTES = 14 << 20
 _GROUP_BYTES = 1 << 20
 _OVERHEAD_BYTES = 64
 _JOIN_WAIT_S = 0.05
 _WAIT_S = 0.2
-_HEADER_VERSION = "1:"
 
 
 @dataclass(eq=False)
@@ -172,24 +169,6 @@ class LogSource:
                 )
                 assignment.lost.add(partition)
         return assignment
-
-
-def to_commit(topic: str, offsets: Mapping[int, int], headers: Mapping[int, str]) -> list[TopicPartition]:
-    """A partition's header line is stored with its offset, behind a version, for whoever reads on."""
-    return [
-        TopicPartition(
-            topic, partition, offset, _HEADER_VERSION + headers[partition] if partition in headers else ""
-        )
-        for partition, offset in offsets.items()
-    ]
-
-
-def committed_headers(committed: Iterable[TopicPartition]) -> dict[int, str]:
-    return {
-        one.partition: one.metadata.removeprefix(_HEADER_VERSION)
-        for one in committed
-        if one.metadata and one.metadata.startswith(_HEADER_VERSION)
-    }
 
 
 def _is_end(message: Message) -> bool:

@@ -7,9 +7,9 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from helios_stream import __version__
 from helios_stream.analysis.summary import Summary
 from helios_stream.stream.state.progress import Progress
+from helios_stream.version import __version__
 
 STAGES = ("count", "rank", "monitor", "drain", "notify")
 

@@ -7,7 +7,7 @@ import aiohttp
 import orjson
 from pydantic import SecretStr
 
-from helios_stream import __version__
+from helios_stream.version import __version__
 
 TIMEOUT_S = 10
 

@@ -10,9 +10,9 @@ from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.rank import open_windows
 from helios_stream.stream.rank.election import Term
 from helios_stream.stream.rank.publisher import Publisher
-from helios_stream.stream.rank.recovery import decoded
 from helios_stream.stream.rank.source import Delivery
 from helios_stream.stream.rank.window_table import DamagedError, WindowTable
+from helios_stream.stream.state.counts_message import decoded
 from helios_stream.stream.state.verdict_topic import VerdictTopic
 from helios_stream.stream.state.watermarks import EndWatch
 

@@ -1,49 +1,19 @@
 """Brings a worker up to what Kafka holds, whatever became of its disk or of the worker before it."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from datetime import datetime
 
 import orjson
-from confluent_kafka import Message
 
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import Tail
 from helios_stream.stream.rank.window_table import DamagedError, WindowTable
-from helios_stream.stream.state.counts_message import CountsMessage
+from helios_stream.stream.state.counts_message import CountsMessage, decoded
 from helios_stream.stream.state.progress import Progress, definition
-from helios_stream.stream.state.state_topic import State, read_checkpoint
+from helios_stream.stream.state.state_topic import State
 
 log = logging.getLogger(__name__)
-
-
-def decoded(messages: Iterable[Message]) -> Iterator[tuple[int, CountsMessage]]:
-    """Each message of the counts topic, with its offset."""
-    for message in messages:
-        try:
-            yield message.offset() or 0, CountsMessage.decode(message.value() or b"")
-        except ValueError:
-            log.error("Skipped offset %s of %s: Helios did not write it.", message.offset(), message.topic())
-
-
-def offsets_counted(kafka: Kafka, topic_id: str) -> dict[int, int]:
-    """How far the log topic has been read, going by Helios's own topics."""
-    is_new = not any(kafka.ends(kafka.topics.counts).values())
-    if is_new or (checkpoint := read_checkpoint(kafka)) is None:
-        return {}
-    partitions = checkpoint.watermarks.partitions.items()
-    offsets = {checkpoint.topic_id: {number: one.offset for number, one in partitions if one.offset}}
-    with Tail(kafka, kafka.topics.counts, {0: checkpoint.position}) as tail:
-        for _, message in decoded(tail.read_to()):
-            advances = message.advances.items()
-            offsets.setdefault(message.topic_id, {}).update({number: one.offset for number, one in advances})
-    if topic_id not in offsets and any(offsets.values()):
-        log.warning(
-            "The topic %s was deleted and made again, so it is read from its start. Whatever the old one "
-            "held unread is lost.",
-            kafka.settings.topic,
-        )
-    return offsets.get(topic_id, {})
 
 
 def restore(
