@@ -21,7 +21,7 @@ Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Closed:
+class ClosedWindow:
     """A closed window. `recommended` holds positions in `ranked.cells`."""
 
     start: int
@@ -46,7 +46,7 @@ def close_window(
     verdicts: Iterable[Verdict],
     settings: Settings,
     incomplete: bool = False,
-) -> Closed:
+) -> ClosedWindow:
     """Rank a window, compare it with the history, and add it to the history."""
     requests = np.bincount(cells.entity, cells.requests).astype(np.int64).tolist()
     # The overflow entity is many entities in one, so it would push real ones down the ranks.
@@ -104,7 +104,7 @@ def close_window(
         entry["distance"] = float(ranked.distance[cell])
         entry["known_threat"] = bool(coverage.threat[cell])
         records[cells.entity[cell]]["recommendations"].append(entry)
-    return Closed(start, end, [_fit(record) for record in records], ranked, recommended)
+    return ClosedWindow(start, end, [_fit(record) for record in records], ranked, recommended)
 
 
 def _entries(ranked: Ranked, chosen: Ints) -> list[dict[str, Any]]:

@@ -8,7 +8,7 @@ import orjson
 
 from helios_stream.analysis.cells import Floats, Ints
 from helios_stream.analysis.method import Ranked
-from helios_stream.analysis.records import MESSAGE_BYTES, SCHEMA, Closed, iso, number
+from helios_stream.analysis.records import MESSAGE_BYTES, SCHEMA, ClosedWindow, iso, number
 from helios_stream.settings import Settings
 
 _ENTITIES_IN_A_ROW = 250
@@ -20,7 +20,7 @@ Summary = dict[str, Any]
 
 
 def summarise(
-    start: int, closed: Closed | None, settings: Settings, facts: Mapping[str, Any]
+    start: int, closed: ClosedWindow | None, settings: Settings, facts: Mapping[str, Any]
 ) -> list[Summary]:
     """Write the summary in parts that each fit a Kafka message. Most windows need one.
 

@@ -16,7 +16,7 @@ from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.files import LogFiles, find_files
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.archive.scan_archive import ScanArchive
-from helios_stream.review.evidence.collector import Gathering
+from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.file_log import FileLog
 from helios_stream.review.finding import Finding, in_order, read_pattern, read_time
 from helios_stream.scanning.file_scan import FileScan
@@ -97,23 +97,23 @@ time_limit_option = click.option(
 with_source_settings = with_settings(INPUT, ANALYSIS, FILES, "brokers", "app_id", "kafka")
 
 
-def gather(subject: Subject, settings: Settings, limit_s: int, for_rule: bool) -> tuple[Finding, Gathering]:
+def collect(subject: Subject, settings: Settings, limit_s: int, for_rule: bool) -> tuple[Finding, Collector]:
     """Find the finding, and read its requests again."""
     if not subject.alert and not (subject.entity and subject.pattern and subject.time is not None):
         raise SettingsError("Name a finding: --alert ID, or --for ENTITY --pattern CATEGORY=LABEL --at TIME.")
     with ExitStack() as stack:
         if subject.paths:
             finding, files = stack.enter_context(in_files(subject, settings))
-            gathering = Gathering(settings, [finding], [finding] * for_rule)
-            files.gather(gathering, limit_s)
-            return finding, gathering
+            collector = Collector(settings, [finding], [finding] * for_rule)
+            files.collect(collector, limit_s)
+            return finding, collector
         from helios_stream.review.evidence.topic_log import TopicLog
 
         kafka, archive = stack.enter_context(published(settings))
         finding, log = named(subject, archive), stack.enter_context(closing(TopicLog(kafka, archive)))
-        gathering = Gathering(log.settings(finding.start), [finding], [finding] * for_rule)
-        log.gather(gathering, gathering.own_windows + gathering.earlier_windows, limit_s)
-        return finding, gathering
+        collector = Collector(log.settings(finding.start), [finding], [finding] * for_rule)
+        log.collect(collector, collector.own_windows + collector.earlier_windows, limit_s)
+        return finding, collector
 
 
 def named(subject: Subject, archive: Archive) -> Finding:

@@ -34,7 +34,7 @@ class ScanReport:
         limit_s = max(_LEAST_LIMIT_S, _TIMES_THE_SCAN * (time.monotonic() - self._began))
         commands = Commands([] if scan.files.bytes_total is None else self._given, scan.settings)
         report = Report(self.archive, scan.settings, commands, scan.verdicts)
-        self.log.gather(report.gathering, limit_s)
+        self.log.collect(report.collector, limit_s)
         notes = (scan.warnings() + scan.files.damage)[:_MOST_WARNINGS]
         if rejected := scan.counts.accounting["rejected"]:
             notes.append(f"{rejected:,} of {scan.counts.accounting['read']:,} lines were rejected.")

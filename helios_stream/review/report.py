@@ -14,7 +14,7 @@ from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import HeliosError
 from helios_stream.review.archive.base import Archive, finding_in
 from helios_stream.review.archive.index import Alert, Window
-from helios_stream.review.evidence.collector import Gathering
+from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.finding import Finding, read_time
 from helios_stream.review.pages import views
 from helios_stream.review.pages.commands import Commands
@@ -59,7 +59,7 @@ def anchor(start: int, entity: str = "", pattern: dict[str, str] | None = None) 
 
 
 class Report:
-    """Making one chooses what it will hold. Then fill `gathering` from the log, and `write`."""
+    """Making one chooses what it will hold. Then fill `collector` from the log, and `write`."""
 
     def __init__(
         self, archive: Archive, settings: Settings, commands: Commands, verdicts: Sequence[Verdict]
@@ -81,11 +81,11 @@ class Report:
             [finding_in(record, one["combination"]) for one in record["recommendations"][:_RECOMMENDATIONS]]
             for record in self._records.values()
         ]
-        self._evidenced = list(
+        self._with_evidence = list(
             islice((one for place in zip_longest(*listed) for one in place if one), _EVIDENCE)
         )
-        ruled = list(map(self._finding_of, self._alerts))
-        self.gathering = Gathering(settings, [*ruled, *self._evidenced], ruled)
+        with_rules = list(map(self._finding_of, self._alerts))
+        self.collector = Collector(settings, [*with_rules, *self._with_evidence], with_rules)
         self._explainers: dict[int, Explainer] = {}
         self._rules: dict[Finding, dict[str, Rule | str]] = {}
         self._shared = {
@@ -160,7 +160,7 @@ class Report:
         if window.start not in self._explainers:  # A summary is large, so one is held at a time.
             self._explainers = {window.start: Explainer(self._archive.summary(window))}
         why = self._explainers[window.start].explain(record)
-        findings = [one.finding for one in why.recommendations if one.finding in self._evidenced]
+        findings = [one.finding for one in why.recommendations if one.finding in self._with_evidence]
         return render(
             "entity.html",
             **self._shared,
@@ -169,7 +169,7 @@ class Report:
             episodes=self._archive.episodes(window, entity=record["entity"]),
             strip=None,
             most={"recommendations": _RECOMMENDATIONS, "baseline": _BASELINE_CHARTS},
-            evidence={finding: self.gathering.evidence(finding) for finding in findings},
+            evidence={finding: self.collector.evidence(finding) for finding in findings},
         )
 
     def _alert_view(self, alert: Alert) -> Markup:
@@ -184,13 +184,13 @@ class Report:
             alert=next(one for one in record["alerts"] if one["id"] == alert.id),
             why=None,
             ranking=None,
-            evidence=self.gathering.evidence(finding),
+            evidence=self.collector.evidence(finding),
             rules=self._rules[finding],
         )
 
     def _draft(self, finding: Finding, target: str) -> Rule | str:
         try:
-            return self.gathering.rule(finding, target, block=False)
+            return self.collector.rule(finding, target, block=False)
         except HeliosError as refusal:
             return str(refusal)
 
@@ -210,7 +210,7 @@ class Report:
             )
         if records < (total := sum(len(window.entities) for window in archive.windows)):
             yield f"Charts are here for {records:,} of {total:,} records: those with alerts, and the latest."
-        if len(self._evidenced) < sum(len(one["recommendations"]) for one in self._records.values()):
+        if len(self._with_evidence) < sum(len(one["recommendations"]) for one in self._records.values()):
             yield f"Evidence is here for at most {_EVIDENCE} recommendations, the top ones first."
 
 

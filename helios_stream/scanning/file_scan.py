@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 
 from helios_stream.analysis.alerts import History
-from helios_stream.analysis.records import Closed, close_window
+from helios_stream.analysis.records import ClosedWindow, close_window
 from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import FORMAT_ADVICE
 from helios_stream.logs.files import Chunk, LogFiles, find_files
@@ -41,7 +41,7 @@ class FileScan:
         if problems and accounting["read"] == accounting["rejected"]:
             raise HeliosError("\n".join(problems))
 
-    def close_windows(self) -> Iterator[Closed]:
+    def close_windows(self) -> Iterator[ClosedWindow]:
         history = History(max_entities=self.settings.max_entities)
         for start, cells in self.counts.take_windows():
             closed = close_window(start, cells, history, self.verdicts, self.settings)

@@ -7,10 +7,10 @@ from confluent_kafka import KafkaException, TopicPartition
 from helios_stream.stream.count.offsets import GROUP
 from helios_stream.stream.count.source import LogSource
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
-from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.kafka.transactions import Outgoing, deliver
 from helios_stream.stream.state.counts_message import CountsMessage
-from helios_stream.stream.state.progress import Ledger
+from helios_stream.stream.state.progress import Accounting
 from helios_stream.stream.state.state_topic import CHECKPOINT, decode_checkpoint
 
 
@@ -20,11 +20,11 @@ class Drain:
     def __init__(self, kafka: Kafka, topic: str, source: LogSource) -> None:
         self._kafka, self._topic, self._source = kafka, topic, source
         self._unread = kafka.ends(topic)
-        self._state: Tail | None = None
+        self._state: TopicReader | None = None
         self._request = 0
         self._asked_at = time.monotonic()
 
-    def step(self) -> Ledger | None:
+    def step(self) -> Accounting | None:
         """Wait a moment. Return the accounting once the drain is done."""
         if self._unread:
             time.sleep(0.05)
@@ -57,15 +57,15 @@ class Drain:
                 consumer.close()
         return offsets
 
-    def _await_close(self) -> Ledger | None:
+    def _await_close(self) -> Accounting | None:
         topics = self._kafka.topics
         if self._state is None:
-            self._state = Tail(self._kafka, topics.state, self._kafka.ends(topics.state, [0]))
+            self._state = TopicReader(self._kafka, topics.state, self._kafka.ends(topics.state, [0]))
             request = CountsMessage(at=time.time(), drain=True).encode()
             self._request = deliver(self._kafka, Outgoing(topics.counts, None, request, 0))
         for message in self._state.poll(0.1):
             if message.key() == CHECKPOINT.encode():
                 checkpoint = decode_checkpoint(self._kafka, message.value() or b"")
                 if checkpoint.position > self._request and not checkpoint.draining:
-                    return checkpoint.ledger
+                    return checkpoint.accounting
         return None

@@ -48,7 +48,7 @@ class Worker:
         self._log_source, self._election = LogSource(kafka, topic), Election(kafka, health.stuck)
         counts_source = CountsSource(kafka, self._election)
         count = CountAgent(kafka, topic, reader, directory.worker, metrics)
-        rank = RankAgent(kafka, topic, directory.table, metrics, partial(health.beat, "rank"))
+        rank = RankAgent(kafka, topic, directory.table, metrics, partial(health.heartbeat, "rank"))
         # Stages finish in this order: the agents commit before their sources leave the groups.
         counting, ranking = self._stage("count", count.close), self._stage("rank", rank.close)
         fetch_log = partial(self._stage("count source", self._log_source.close).run, self._log_source.fetch)
@@ -110,9 +110,9 @@ class Worker:
         return self._stages[-1][0]
 
     async def _drain(self, stage: Stage, drain: Drain) -> None:
-        if ledger := await stage.run(drain.step):
+        if accounting := await stage.run(drain.step):
             await asyncio.gather(*(notifier.flush() for notifier in self._notifiers))
-            log.info("Drained. %s.", ", ".join(f"{count:,} {name}" for name, count in ledger))
+            log.info("Drained. %s.", ", ".join(f"{count:,} {name}" for name, count in accounting))
             self._drained.set()
             await asyncio.Future()
 

@@ -10,7 +10,7 @@ import uuid
 from collections import Counter
 
 import faust
-from tally import Tally, key_of, time_of
+from common import Result, key_of, time_of
 
 brokers, topic, events, state = sys.argv[1], sys.argv[2], int(sys.argv[3]), sys.argv[4]
 
@@ -29,7 +29,7 @@ async def main():
         stream_buffer_maxsize=32_768,
     )
     table = app.Table("counts", default=int, options={"driver": "rocksdict"}).tumbling(3600, expires=10**10)
-    tally, totals, parts = Tally(), Counter(), Counter()
+    result, totals, parts = Result(), Counter(), Counter()
 
     @app.agent(app.topic(topic))
     async def count(stream):
@@ -40,9 +40,9 @@ async def main():
             cell, part = (key, time // 3600), table[key].current()
             totals[cell] += part - parts[cell, event.message.partition]
             parts[cell, event.message.partition] = part
-            tally.update(cell, totals[cell])
-            if tally.events == events:
-                tally.report()
+            result.update(cell, totals[cell])
+            if result.events == events:
+                result.report()
                 os._exit(0)
 
     await app.start()

@@ -3,9 +3,9 @@
 import sys
 import uuid
 
+from common import Result, key_of, time_of
 from quixstreams import Application
 from quixstreams.dataframe.windows import Count
-from tally import Tally, key_of, time_of
 
 brokers, topic, events, state = sys.argv[1], sys.argv[2], int(sys.argv[3]), sys.argv[4]
 app = Application(
@@ -19,13 +19,13 @@ app = Application(
     consumer_extra_config={"fetch.queue.backoff.ms": 5},
     producer_extra_config={"linger.ms": 100},
 )
-tally = Tally()
+result = Result()
 
 
 def on_count(window, key, *_):
-    tally.update((key, window["start"]), window["count"])
-    if tally.events == events:
-        tally.report()
+    result.update((key, window["start"]), window["count"])
+    if result.events == events:
+        result.report()
         app.stop()
 
 

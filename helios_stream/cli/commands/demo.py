@@ -27,7 +27,7 @@ from helios_stream.settings import Settings
 from helios_stream.simulator import Planted, Simulation, render
 from helios_stream.stream.kafka.clients import Kafka, Topics, embedded_broker
 from helios_stream.stream.kafka.sender import Sender
-from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.topic_reader import TopicReader
 
 # Compressed, this much fits the embedded broker.
 _SITES, _HOURS, _EVENTS, _ATTACKS = 30, 20, 350_000, 7
@@ -89,8 +89,8 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
             run(settings.replace(http="off"), stop=stop)
         except DrainStoppedError:  # There is nothing to resume, so it ends as any interrupted command does.
             raise click.Abort from None
-        with Tail(kafka, kafka.topics.recommendations) as tail:
-            records = [orjson.loads(message.value() or b"") for message in tail.read_to()]
+        with TopicReader(kafka, kafka.topics.recommendations) as reader:
+            records = [orjson.loads(message.value() or b"") for message in reader.read_to()]
         counted = sum(record["requests"] for record in records)
         took = time.monotonic() - began
         click.echo(f"Published {len(records):,} records of {counted:,} requests in {took:.0f} s.\n", err=True)
@@ -110,8 +110,8 @@ def _write_report(kafka: Kafka, path: Path) -> None:
     with closing(TopicArchive(kafka)) as archive, closing(TopicLog(kafka, archive)) as log:
         archive.refresh()
         report = Report(archive, kafka.settings, Commands([], kafka.settings), [])
-        gathering = report.gathering
-        log.gather(gathering, gathering.own_windows + gathering.earlier_windows, _READ_LIMIT_S)
+        collector = report.collector
+        log.collect(collector, collector.own_windows + collector.earlier_windows, _READ_LIMIT_S)
         report.write(path, "the demo", [_NOTE])
     click.echo(f"\nWrote {path}. Open it for the charts, the evidence and the drafted rules.", err=True)
 

@@ -3,7 +3,7 @@
 import click
 
 from helios_stream.analysis.records import iso
-from helios_stream.cli.findings import Subject, gather, time_limit_option, with_source_settings, with_subject
+from helios_stream.cli.findings import Subject, collect, time_limit_option, with_source_settings, with_subject
 from helios_stream.cli.options import json_option
 from helios_stream.cli.tables import Terminal, pattern, print_json
 from helios_stream.logs.advice import shown
@@ -23,8 +23,8 @@ def inspect(subject: Subject, limit_s: int, as_json: bool, settings: Settings) -
 
     It reads the files again, or with --brokers the window's part of the log topic.
     """
-    finding, gathering = gather(subject, settings, limit_s, for_rule=False)
-    evidence = gathering.evidence(finding)
+    finding, collector = collect(subject, settings, limit_s, for_rule=False)
+    evidence = collector.evidence(finding)
     if not evidence.requests:
         advice = " ".join(evidence.gaps) or "Check --for, --pattern and --at: letter case matters."
         raise NotFoundError(

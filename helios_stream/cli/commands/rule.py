@@ -2,7 +2,7 @@
 
 import click
 
-from helios_stream.cli.findings import Subject, gather, time_limit_option, with_source_settings, with_subject
+from helios_stream.cli.findings import Subject, collect, time_limit_option, with_source_settings, with_subject
 from helios_stream.cli.options import json_option
 from helios_stream.cli.tables import print_json
 from helios_stream.logs.advice import shown
@@ -24,8 +24,8 @@ def rule(subject: Subject, target: str, block: bool, limit_s: int, as_json: bool
 
     The rule goes to stdout. Its condition, backtest and notes go to stderr.
     """
-    finding, gathering = gather(subject, settings, limit_s, for_rule=True)
-    drafted = gathering.rule(finding, target, block)
+    finding, collector = collect(subject, settings, limit_s, for_rule=True)
+    drafted = collector.rule(finding, target, block)
     if as_json:
         print_json([naming(finding) | drafted.to_dict()])
         return

@@ -12,7 +12,7 @@ from helios_stream.cli.options import alerts_option, connected, json_option, wit
 from helios_stream.cli.tables import Terminal, print_json
 from helios_stream.errors import HeliosError
 from helios_stream.settings import Settings
-from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.topic_reader import TopicReader
 
 
 @click.command()
@@ -41,7 +41,7 @@ def tail(as_json: bool, follow: bool, new: bool, only_alerts: bool, settings: Se
         topic = kafka.topics.recommendations
         if kafka.partitions(topic) is None:
             raise HeliosError(f"There is no topic {topic}. Check --app-id, or start `helios run` first.")
-        with Tail(kafka, topic, kafka.ends(topic) if new else None) as messages:
+        with TopicReader(kafka, topic, kafka.ends(topic) if new else None) as messages:
             show(messages.read_to())
             while follow:
                 show(messages.poll(0.5, limit=10_000))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import orjson
 
-from helios_stream.analysis.records import Closed
+from helios_stream.analysis.records import ClosedWindow
 from helios_stream.analysis.summary import summarise
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.archive.index import Part, Row
@@ -19,7 +19,7 @@ class ScanArchive(Archive):
         super().__init__()
         self._settings, self._spool = settings, Spool()
 
-    def keep(self, windows: Iterable[Closed]) -> Iterator[Closed]:
+    def keep(self, windows: Iterable[ClosedWindow]) -> Iterator[ClosedWindow]:
         """Hand the windows on. They can be looked up once the last has passed."""
         for closed in windows:
             for value in map(orjson.dumps, closed.records):

@@ -13,7 +13,7 @@ from helios_stream.errors import HeliosError
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.archive.index import Part, Row
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.range_reader import Fetcher, Stretches
+from helios_stream.stream.kafka.range_reader import OffsetRanges, RangeReader
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +26,8 @@ _OFFSET_BITS = 48
 
 
 class _Step(NamedTuple):
-    parts: Stretches
-    records: Stretches
+    parts: OffsetRanges
+    records: OffsetRanges
 
 
 class TopicArchive(Archive):
@@ -39,7 +39,7 @@ class TopicArchive(Archive):
     def __init__(self, kafka: Kafka) -> None:
         super().__init__()
         self._kafka, self._topics = kafka, kafka.topics
-        self._bulk, self._single = Fetcher(kafka, 8192), Fetcher(kafka, 512)
+        self._bulk, self._single = RangeReader(kafka, 8192), RangeReader(kafka, 512)
         self._planning, self._indexing = threading.Lock(), threading.Lock()
         self._planned: dict[str, dict[int, int]] = defaultdict(dict)
         self._backlog: deque[_Step] = deque()  # The newest first.
@@ -87,7 +87,7 @@ class TopicArchive(Archive):
         self._bulk.close()
         self._single.close()
 
-    def _news(self, topic: str) -> Stretches:
+    def _news(self, topic: str) -> OffsetRanges:
         ends, known = self._kafka.ends(topic), self._planned[topic]
         if ends.keys() - known.keys():
             known = self._kafka.starts(topic, ends) | known
@@ -123,9 +123,9 @@ class TopicArchive(Archive):
         self._index.trim(time.time() - self._kafka.settings.retention, MOST_RECORDS, MOST_WINDOWS)
         self._publish()
 
-    def _read(self, topic: str, stretches: Stretches, parse: Callable[[Any, int, float], T]) -> list[T]:
+    def _read(self, topic: str, ranges: OffsetRanges, parse: Callable[[Any, int, float], T]) -> list[T]:
         found = []
-        for messages in self._bulk.read(topic, stretches):
+        for messages in self._bulk.read(topic, ranges):
             for message in messages:
                 try:
                     found.append(parse(message.value(), _place(message), message.timestamp()[1] / 1000))
@@ -149,9 +149,9 @@ class TopicArchive(Archive):
         for place in places:
             partition, offset = divmod(place, 1 << _OFFSET_BITS)
             offsets[partition].append(offset)
-        stretches = {partition: range(min(some), max(some) + 1) for partition, some in offsets.items()}
+        ranges = {partition: range(min(some), max(some) + 1) for partition, some in offsets.items()}
         values: dict[int, bytes | None] = dict.fromkeys(places)
-        for messages in self._single.read(topic, stretches):
+        for messages in self._single.read(topic, ranges):
             values |= {_place(message): message.value() for message in messages if _place(message) in values}
         return [value for value in values.values() if value]
 
@@ -160,8 +160,8 @@ def _place(message: Any) -> int:
     return int(message.partition() << _OFFSET_BITS | message.offset())
 
 
-def _share(stretches: Stretches, number: int, count: int) -> Stretches:
+def _share(ranges: OffsetRanges, number: int, count: int) -> OffsetRanges:
     return {
         partition: offsets[len(offsets) * number // count : len(offsets) * (number + 1) // count]
-        for partition, offsets in stretches.items()
+        for partition, offsets in ranges.items()
     }

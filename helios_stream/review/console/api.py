@@ -21,17 +21,17 @@ _USUAL_LIMIT, _MOST = 100, 1000
 
 
 def windows(call: Call) -> web.Response:
-    archive = call.desk.archive()
+    archive = call.backend.archive()
     return _listing(call, archive, "windows", archive.windows[::-1], lambda some: list(map(_window, some)))
 
 
 def summary(call: Call) -> web.Response:
-    archive = call.desk.archive()
+    archive = call.backend.archive()
     return as_json(archive.summary(archive.window(call.time("time"))))
 
 
 def records(call: Call) -> web.Response:
-    archive = call.desk.archive()
+    archive = call.backend.archive()
     window = archive.window(call.time())
     positions = archive.ranked(window, call.text("q"))
     if entity := call.text("entity"):
@@ -40,22 +40,22 @@ def records(call: Call) -> web.Response:
 
 
 def alerts(call: Call) -> web.Response:
-    archive, time = call.desk.archive(), call.time()
+    archive, time = call.backend.archive(), call.time()
     episodes = archive.episodes(None if time is None else archive.window(time), call.text("q"))
     return _listing(call, archive, "alerts", episodes, lambda some: list(map(_episode, some)))
 
 
 def evidence(call: Call) -> web.Response:
-    return as_json(call.desk.evidence(call.finding(call.desk.archive())).to_dict())
+    return as_json(call.backend.evidence(call.finding(call.backend.archive())).to_dict())
 
 
 def rule(call: Call) -> web.Response:
-    target, block, finding = call.target(), call.flag("block"), call.finding(call.desk.archive())
-    return as_json(naming(finding) | call.desk.rule(finding, target, block).to_dict())
+    target, block, finding = call.target(), call.flag("block"), call.finding(call.backend.archive())
+    return as_json(naming(finding) | call.backend.rule(finding, target, block).to_dict())
 
 
 def verdicts(call: Call) -> web.Response:
-    return as_json({"verdicts": [verdict.to_dict() for verdict in newest_first(call.desk.verdicts.all())]})
+    return as_json({"verdicts": [verdict.to_dict() for verdict in newest_first(call.backend.verdicts.all())]})
 
 
 def give_verdict(call: Call) -> web.Response:
@@ -69,13 +69,13 @@ def give_verdict(call: Call) -> web.Response:
         raise SettingsError(
             "The body must be one JSON object, with kind, entity, pattern, author and reason."
         )
-    verdict = new_verdict(fields, call.desk.settings.categories)
-    call.desk.verdicts.put(verdict)
+    verdict = new_verdict(fields, call.backend.settings.categories)
+    call.backend.verdicts.put(verdict)
     return as_json(verdict.to_dict(), 201)
 
 
 def undo_verdict(call: Call) -> web.Response:
-    return as_json(undo(call.desk.verdicts, call.text("id")).to_dict())
+    return as_json(undo(call.backend.verdicts, call.text("id")).to_dict())
 
 
 def _listing(

@@ -1,4 +1,4 @@
-"""What the console's handlers work with: the topics, and the last few readings of the log."""
+"""What the console's handlers work with: the topics, and the evidence that was collected last."""
 
 import threading
 import time
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from helios_stream.review.archive.topic_archive import TopicArchive
-from helios_stream.review.evidence.collector import Gathering
+from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.model import Evidence
 from helios_stream.review.evidence.topic_log import TopicLog
 from helios_stream.review.finding import Finding
@@ -16,18 +16,18 @@ from helios_stream.stream.state.verdict_topic import VerdictTopic
 
 READ_LIMIT_S = 10
 
-_READINGS_KEPT = 3
+_MOST_CACHED = 3
 _KEPT_S = 600
 
 
 @dataclass
-class _Reading:
-    gathering: Gathering
+class _Cached:
+    collector: Collector
     has_earlier: bool = False
     read_at: float = field(default_factory=time.monotonic)
 
 
-class Desk:
+class Backend:
     """Every call may block on Kafka and raise KafkaException. Threads may share it. The caller closes it."""
 
     def __init__(self, kafka: Kafka) -> None:
@@ -35,7 +35,7 @@ class Desk:
         self.verdicts = VerdictTopic(kafka)
         self._archive = TopicArchive(kafka)
         self._log = TopicLog(kafka, self._archive)
-        self._readings: dict[Finding, _Reading] = {}
+        self._cache: dict[Finding, _Cached] = {}
         self._lock = threading.Lock()
 
     def archive(self) -> TopicArchive:
@@ -56,17 +56,17 @@ class Desk:
         self._archive.close()
         self.verdicts.close()
 
-    def _read(self, finding: Finding, with_earlier: bool) -> Gathering:
-        """A reading is out of the cache while it grows, so one that fails halfway is never used."""
-        reading = self._readings.pop(finding, None)
-        if reading is None or time.monotonic() - reading.read_at > _KEPT_S:
-            reading = _Reading(Gathering(self.settings, [finding], [finding]))
-            self._gather(reading, reading.gathering.own_windows)
-        if with_earlier and not reading.has_earlier:
-            self._gather(reading, reading.gathering.earlier_windows)
-            reading.has_earlier = True
-        self._readings = dict([*self._readings.items(), (finding, reading)][-_READINGS_KEPT:])
-        return reading.gathering
+    def _read(self, finding: Finding, with_earlier: bool) -> Collector:
+        """An entry is out of the cache while it grows, so one that fails halfway is never used."""
+        cached = self._cache.pop(finding, None)
+        if cached is None or time.monotonic() - cached.read_at > _KEPT_S:
+            cached = _Cached(Collector(self.settings, [finding], [finding]))
+            self._collect(cached, cached.collector.own_windows)
+        if with_earlier and not cached.has_earlier:
+            self._collect(cached, cached.collector.earlier_windows)
+            cached.has_earlier = True
+        self._cache = dict([*self._cache.items(), (finding, cached)][-_MOST_CACHED:])
+        return cached.collector
 
-    def _gather(self, reading: _Reading, starts: Sequence[int]) -> None:
-        self._log.gather(reading.gathering, starts, READ_LIMIT_S)
+    def _collect(self, cached: _Cached, starts: Sequence[int]) -> None:
+        self._log.collect(cached.collector, starts, READ_LIMIT_S)

@@ -9,7 +9,7 @@ from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.console.access import Access
-from helios_stream.review.console.backend import Desk
+from helios_stream.review.console.backend import Backend
 from helios_stream.review.finding import Finding, read_pattern, read_time
 from helios_stream.rules import TARGETS
 
@@ -20,7 +20,7 @@ class Call:
 
     request: web.Request
     body: bytes
-    desk: Desk
+    backend: Backend
     access: Access
 
     def text(self, name: str) -> str:

@@ -7,7 +7,7 @@ from confluent_kafka import KafkaException
 
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.review.console.access import Access
-from helios_stream.review.console.backend import Desk
+from helios_stream.review.console.backend import Backend
 from helios_stream.review.console.call import Call
 from helios_stream.review.console.guard import API
 from helios_stream.review.console.responses import as_json, page
@@ -26,11 +26,11 @@ class Dispatcher:
     """`answer` blocks. Threads may share it. The caller closes it."""
 
     def __init__(self, kafka: Kafka, access: Access) -> None:
-        self._kafka, self._access, self._desk = kafka, access, Desk(kafka)
+        self._kafka, self._access, self._backend = kafka, access, Backend(kafka)
 
     def answer(self, name: str, request: web.Request, body: bytes) -> web.Response:
         module, function = name.split(".")
-        call = Call(request, body, self._desk, self._access)
+        call = Call(request, body, self._backend, self._access)
         try:
             response: web.Response = getattr(import_module(f"{__package__}.{module}"), function)(call)
         except KafkaException as failure:
@@ -44,4 +44,4 @@ class Dispatcher:
         return page(call, "problem.html", _HEADINGS[status], status, message=message)
 
     def close(self) -> None:
-        self._desk.close()
+        self._backend.close()

@@ -16,9 +16,9 @@ _ALERTS, _RECORDS, _ELSEWHERE = 8, 50, 20
 
 
 def overview(call: Call) -> web.Response:
-    archive, time, query = call.desk.archive(), call.time(), call.text("q")
+    archive, time, query = call.backend.archive(), call.time(), call.text("q")
     if not archive.windows and time is None:
-        return page(call, "waiting.html", "Overview", window_length=duration(call.desk.settings.window))
+        return page(call, "waiting.html", "Overview", window_length=duration(call.backend.settings.window))
     alerts, records = call.number("alerts_from"), call.number("from")
     view = views.overview(
         archive,
@@ -36,12 +36,12 @@ def overview(call: Call) -> web.Response:
         sizes={"alerts_from": _ALERTS, "from": _RECORDS},
         elsewhere=archive.elsewhere(view.window, query, _ELSEWHERE) if query.strip() else [],
         is_loading=archive.is_loading,
-        verdicts=call.desk.verdicts.all(),
+        verdicts=call.backend.verdicts.all(),
     )
 
 
 def entity(call: Call) -> web.Response:
-    archive, name = call.desk.archive(), call.text("entity")
+    archive, name = call.backend.archive(), call.text("entity")
     window = archive.window(call.time())
     record = archive.record(window, name)
     return page(
@@ -53,13 +53,13 @@ def entity(call: Call) -> web.Response:
         episodes=archive.episodes(window, entity=name),
         strip=views.strip(archive, Addresses(call.request), window, name),
         most={"recommendations": None, "baseline": None},
-        verdicts=call.desk.verdicts.all(),
+        verdicts=call.backend.verdicts.all(),
     )
 
 
 def finding(call: Call) -> web.Response:
     """The log is read only when the query asks for evidence or for a target's rule."""
-    archive = call.desk.archive()
+    archive = call.backend.archive()
     found = call.finding(archive)
     window = archive.window(found.start)
     record = archive.record(window, found.entity)
@@ -70,7 +70,7 @@ def finding(call: Call) -> web.Response:
     target, block = call.text("target") and call.target(), call.flag("block")
     rule: Rule | str | None = None
     try:
-        rule = call.desk.rule(found, target, block) if target else None
+        rule = call.backend.rule(found, target, block) if target else None
     except HeliosError as refusal:
         rule = str(refusal)
     return page(
@@ -82,20 +82,22 @@ def finding(call: Call) -> web.Response:
         alert=next((one for one in record["alerts"] if one["pattern"] == found.pattern), None),
         why=why,
         ranking=ranking,
-        evidence=call.desk.evidence(found) if target or call.flag("evidence") else None,
+        evidence=call.backend.evidence(found) if target or call.flag("evidence") else None,
         target=target,
         block=block,
         rule=rule,
-        verdicts=call.desk.verdicts.all(),
+        verdicts=call.backend.verdicts.all(),
     )
 
 
 def alert(call: Call) -> web.Response:
-    return redirect(Addresses(call.request).finding(call.desk.archive().alert(call.text("id"), call.time())))
+    return redirect(
+        Addresses(call.request).finding(call.backend.archive().alert(call.text("id"), call.time()))
+    )
 
 
 def verdicts(call: Call) -> web.Response:
-    return page(call, "verdicts.html", "Verdicts", verdicts=newest_first(call.desk.verdicts.all()))
+    return page(call, "verdicts.html", "Verdicts", verdicts=newest_first(call.backend.verdicts.all()))
 
 
 def give_verdict(call: Call) -> web.Response:
@@ -107,10 +109,10 @@ def give_verdict(call: Call) -> web.Response:
         "entity": None if call.field("scope") == "all" else call.text("entity"),
         "pattern": {category: label for category, label in call.pattern().items() if category in kept},
     }
-    call.desk.verdicts.put(new_verdict(fields, call.desk.settings.categories))
+    call.backend.verdicts.put(new_verdict(fields, call.backend.settings.categories))
     return redirect(f"/finding?{call.request.rel_url.raw_query_string}#verdict")
 
 
 def undo_verdict(call: Call) -> web.Response:
-    undo(call.desk.verdicts, call.text("id"))
+    undo(call.backend.verdicts, call.text("id"))
     return redirect(call.next_page("/verdicts"))

@@ -21,30 +21,32 @@ _TOP, _SAMPLES = 8, 5
 _VALUE_CHARS, _LINE_CHARS = 500, 2000
 _MOST_VALUES = 1_000_000
 _MOST_TRAFFIC_ROWS, _MOST_ROWS_FOR_A_RULE = 3_000_000, 400_000
-_TALLY = {"#finding": pl.UInt32, "field": pl.String, "value": pl.String, "requests": pl.Int64}
+_COUNTS = {"#finding": pl.UInt32, "field": pl.String, "value": pl.String, "requests": pl.Int64}
 
 
-class Gathering:
+class Collector:
     """Give it each batch that `reader` makes, then ask for evidence and rules. No I/O; for one thread.
 
-    Rules can be drafted for the findings in `ruled`. Memory is bounded, and what that costs is a gap.
+    Rules can be drafted for the findings in `with_rules`. Memory is bounded, and what that costs is a gap.
     """
 
-    def __init__(self, settings: Settings, findings: Sequence[Finding], ruled: Collection[Finding]) -> None:
+    def __init__(
+        self, settings: Settings, findings: Sequence[Finding], with_rules: Collection[Finding]
+    ) -> None:
         self.settings = settings
         self.reader = Reader(settings, counting.fields(settings), list(dict.fromkeys([*WAF_FIELDS, *TITLES])))
         self._numbers = {finding: number for number, finding in enumerate(dict.fromkeys(findings))}
         self._entities = pl.Series(list({finding.entity for finding in findings}), dtype=pl.String).implode()
         self._keys = self._keys_by_shape()
-        most_rows = min(_MOST_ROWS_FOR_A_RULE, _MOST_TRAFFIC_ROWS // max(len(ruled), 1))
+        most_rows = min(_MOST_ROWS_FOR_A_RULE, _MOST_TRAFFIC_ROWS // max(len(with_rules), 1))
         self._traffic = {
-            one: RuleTraffic(one, self._earlier(one), settings.entity, most_rows) for one in ruled
+            one: RuleTraffic(one, self._earlier(one), settings.entity, most_rows) for one in with_rules
         }
-        self._tallies = [pl.DataFrame(schema=_TALLY)]
+        self._counts = [pl.DataFrame(schema=_COUNTS)]
         self._matched: Counter[int] = Counter()
         self._read: Counter[tuple[str, int]] = Counter()
         self._samples: dict[int, list[Sample]] = defaultdict(list)
-        self._thinned: set[int] = set()
+        self._truncated: set[int] = set()
         self._gaps: dict[int | None, str] = {}
 
     @property
@@ -71,27 +73,27 @@ class Gathering:
         present = {(name, start): count for name, start, count in counts}
         self._read.update(present)
         for keys in self._keys:
-            self._tally(requests.join(keys, on=keys.columns[1:]), lines, source)
+            self._count(requests.join(keys, on=keys.columns[1:]), lines, source)
         for finding, traffic in self._traffic.items():
             if any((finding.entity, start) in present for start in traffic.windows):
                 traffic.add(requests)
 
-    def miss(self, start: int | None, reason: str) -> None:
+    def note_gap(self, start: int | None, reason: str) -> None:
         """Note that a window, or with None any window, was not read in full."""
         self._gaps.setdefault(start, reason)
 
     def evidence(self, finding: Finding) -> Evidence:
         number = self._numbers[finding]
-        if len(self._tallies) > 1:
+        if len(self._counts) > 1:
             self._merge()
-        own = self._tallies[0].filter(pl.col("#finding") == number)
+        own = self._counts[0].filter(pl.col("#finding") == number)
         own = own.sort("requests", "value", descending=[True, False], nulls_last=True)
         top = {}
         for field in TITLES:
             values = own.filter(field=field).select("value", "requests")
             top[field] = Top(len(values), [Count(*row) for row in values.head(_TOP).iter_rows()])
         gaps = self._own_gaps(finding)
-        if number in self._thinned:
+        if number in self._truncated:
             gaps.append("There were too many distinct values to keep them all, so their counts may be low.")
         read = self._read[finding.entity, finding.start]
         return Evidence(finding, self._matched[number], read, top, self._samples[number], gaps)
@@ -141,7 +143,7 @@ class Gathering:
             for shape, rows in shapes.items()
         ]
 
-    def _tally(self, matched: pl.DataFrame, lines: Lines, source: Callable[[int], str]) -> None:
+    def _count(self, matched: pl.DataFrame, lines: Lines, source: Callable[[int], str]) -> None:
         firsts = pl.col("#line").sort().head(_SAMPLES)
         for number, count, first in matched.group_by("#finding").agg(pl.len(), firsts).iter_rows():
             self._matched[number] += count
@@ -153,15 +155,15 @@ class Gathering:
         for field in TITLES if len(matched) else ():
             value = pl.col(f"#{field}").str.head(_VALUE_CHARS)
             counts = matched.group_by("#finding", value=value).agg(requests=pl.len().cast(pl.Int64))
-            self._tallies.append(counts.with_columns(field=pl.lit(field)).select(list(_TALLY)))
-        if counting.merge_is_due(list(map(len, self._tallies))):
+            self._counts.append(counts.with_columns(field=pl.lit(field)).select(list(_COUNTS)))
+        if counting.merge_is_due(list(map(len, self._counts))):
             self._merge()
 
     def _merge(self) -> None:
-        merged = pl.concat(self._tallies).group_by("#finding", "field", "value").sum()
+        merged = pl.concat(self._counts).group_by("#finding", "field", "value").sum()
         if len(merged) > _MOST_VALUES:
             share = _MOST_VALUES // (2 * len(TITLES) * len(self._numbers))
             kept = pl.col("requests").rank("ordinal", descending=True).over("#finding", "field") <= share
-            self._thinned.update(merged.filter(~kept)["#finding"].unique())
+            self._truncated.update(merged.filter(~kept)["#finding"].unique())
             merged = merged.filter(kept)
-        self._tallies = [merged]
+        self._counts = [merged]

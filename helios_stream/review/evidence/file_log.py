@@ -6,7 +6,7 @@ from functools import partial
 
 from helios_stream.logs.chunks import read_chunks
 from helios_stream.logs.files import Chunk, LogFiles
-from helios_stream.review.evidence.collector import Gathering
+from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.spool import Spool
 
 
@@ -28,23 +28,23 @@ class FileLog:
                 self._spooled.append((chunk.name, self._spool.put(chunk.data), chunk.is_first))
             yield chunk
 
-    def gather(self, gathering: Gathering, limit_s: float) -> None:
+    def collect(self, collector: Collector, limit_s: float) -> None:
         """Lines may be in any order, so all are read unless the time runs out."""
-        if not gathering.own_windows:
+        if not collector.own_windows:
             return
         deadline, files = time.monotonic() + limit_s, LogFiles(self._paths)
 
         def in_time() -> Iterator[Chunk]:
             for number, chunk in enumerate(self._again(self._spool) if self._spool else files):
                 if number and time.monotonic() > deadline:
-                    gathering.miss(None, f"Reading stopped at the time limit of {limit_s:.0f} s.")
+                    collector.note_gap(None, f"Reading stopped at the time limit of {limit_s:.0f} s.")
                     return
                 yield chunk
 
-        for chunk in read_chunks(in_time(), gathering.reader, lambda _: None):
-            gathering.add(chunk.batch, chunk.lines, partial(_source, chunk.name, chunk.first_line))
+        for chunk in read_chunks(in_time(), collector.reader, lambda _: None):
+            collector.add(chunk.batch, chunk.lines, partial(_source, chunk.name, chunk.first_line))
         for damage in files.damage or self._files.damage:
-            gathering.miss(None, damage)
+            collector.note_gap(None, damage)
 
     def close(self) -> None:
         if self._spool:

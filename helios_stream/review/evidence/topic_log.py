@@ -10,13 +10,13 @@ from confluent_kafka import Message, TopicPartition
 from helios_stream.analysis.summary import Summary
 from helios_stream.logs.formats.parser import Headers
 from helios_stream.review.archive.base import Archive
-from helios_stream.review.evidence.collector import Gathering
+from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.finding import NotFoundError, read_time
 from helios_stream.settings import Settings
 from helios_stream.stream.count.offsets import GROUP, committed_headers
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
-from helios_stream.stream.kafka.range_reader import Fetcher
+from helios_stream.stream.kafka.range_reader import RangeReader
 
 _BATCH_BYTES = 8 << 20
 
@@ -26,7 +26,7 @@ class TopicLog:
 
     def __init__(self, kafka: Kafka, archive: Archive) -> None:
         self._kafka, self._archive = kafka, archive
-        self._fetcher = Fetcher(kafka, 16_384)
+        self._reader = RangeReader(kafka, 16_384)
 
     def settings(self, start: int) -> Settings:
         """The settings that the window was read and counted by. Only --geoip is the caller's."""
@@ -41,7 +41,7 @@ class TopicLog:
             **facts["source"]["settings"],
         )
 
-    def gather(self, gathering: Gathering, starts: Sequence[int], limit_s: float) -> None:
+    def collect(self, collector: Collector, starts: Sequence[int], limit_s: float) -> None:
         """Read these windows in turn, until the time runs out."""
         deadline = time.monotonic() + limit_s
         headers: Headers | None = None
@@ -53,30 +53,30 @@ class TopicLog:
             is_first = headers is None
             headers = self._headers(source["topic"]) if headers is None else headers
             in_time = is_first or time.monotonic() < deadline
-            if not (in_time and self._read(gathering, start, source, headers, deadline)):
-                gathering.miss(start, f"Reading stopped at the time limit of {limit_s:.0f} s.")
+            if not (in_time and self._read(collector, start, source, headers, deadline)):
+                collector.note_gap(start, f"Reading stopped at the time limit of {limit_s:.0f} s.")
 
     def close(self) -> None:
-        self._fetcher.close()
+        self._reader.close()
 
     def _read(
-        self, gathering: Gathering, start: int, source: Summary, headers: Headers, deadline: float
+        self, collector: Collector, start: int, source: Summary, headers: Headers, deadline: float
     ) -> bool:
         """Tell whether there was time for all of it."""
         topic = source["topic"]
-        stretches = {one["partition"]: range(one["first"], one["last"] + 1) for one in source["offsets"]}
-        for partition, oldest in self._kafka.starts(topic, stretches).items():
-            if oldest > stretches[partition].start:
-                gathering.miss(start, f"The retention of {topic} has deleted requests of that time.")
-                stretches[partition] = range(oldest, stretches[partition].stop)
-        with closing(self._fetcher.read(topic, stretches)) as fetched:
+        ranges = {one["partition"]: range(one["first"], one["last"] + 1) for one in source["offsets"]}
+        for partition, oldest in self._kafka.starts(topic, ranges).items():
+            if oldest > ranges[partition].start:
+                collector.note_gap(start, f"The retention of {topic} has deleted requests of that time.")
+                ranges[partition] = range(oldest, ranges[partition].stop)
+        with closing(self._reader.read(topic, ranges)) as fetched:
             for number, messages in enumerate(_batches(fetched)):
                 if number and time.monotonic() > deadline:
                     return False
                 lines = message_lines([messages])
-                batch = gathering.reader.read(lines.lines, headers, lines.partitions)
+                batch = collector.reader.read(lines.lines, headers, lines.partitions)
                 headers = batch.headers
-                gathering.add(batch, lines.lines, partial(_source, lines), only=start)
+                collector.add(batch, lines.lines, partial(_source, lines), only=start)
         return True
 
     def _headers(self, topic: str) -> Headers:

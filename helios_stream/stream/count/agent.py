@@ -9,8 +9,8 @@ from helios_stream.logs.formats.parser import Headers
 from helios_stream.logs.read_ahead import ReadAhead
 from helios_stream.logs.reader import Batch, Reader
 from helios_stream.stream.count.offsets import to_commit
-from helios_stream.stream.count.pending import Tally
-from helios_stream.stream.count.source import Assignment, Fetched
+from helios_stream.stream.count.pending import PendingCounts
+from helios_stream.stream.count.source import Assignment, LogBatch
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions
@@ -35,7 +35,7 @@ class CountAgent:
         self._name = f"count-{worker}"
         self._transactions: Transactions | None = None
         self._assignment: Assignment | None = None
-        self._tally: Tally | None = None
+        self._pending: PendingCounts | None = None
         self._ahead = ReadAhead(self._read, _MOST_THREADS)
         self._warned_at = 0.0
 
@@ -45,10 +45,10 @@ class CountAgent:
             self._transactions = Transactions(self._kafka, self._name, _TRANSACTION_TIMEOUT_S, "none")
         return self._transactions
 
-    def handle(self, fetched: Fetched) -> None:
+    def handle(self, fetched: LogBatch) -> None:
         assignment = fetched.assignment
         if assignment is not self._assignment:
-            self._assignment, self._tally = assignment, None
+            self._assignment, self._pending = assignment, None
             self._ahead.restart(assignment.headers)
         if assignment.is_over:  # What it fetched is read again, here or elsewhere.
             return
@@ -58,18 +58,18 @@ class CountAgent:
             # With no backlog, nothing is gained by leaving a batch in work.
             for done, batch, source in self._ahead.take(everything=not fetched.is_full):
                 assignment.headers = dict(batch.headers)
-                self._open_tally().add(batch, source, time.time())
-                self._open_tally().move(done.ends)
+                self._pending_counts().add(batch, source, time.time())
+                self._pending_counts().move(done.ends)
             if fetched.ends and not fetched.messages:
-                self._open_tally().move(fetched.ends)
+                self._pending_counts().move(fetched.ends)
         except BaseException:
             assignment.is_over = True  # Or the last commit would pass over a batch that is half counted.
             raise
-        if (tally := self._tally) and (
+        if (pending := self._pending) and (
             not fetched.messages
-            or time.monotonic() - tally.started >= _COMMIT_S
-            or tally.rows >= _MAX_ROWS
-            or len(tally.rejects) >= _MAX_REJECTS
+            or time.monotonic() - pending.started >= _COMMIT_S
+            or pending.rows >= _MAX_ROWS
+            or len(pending.rejects) >= _MAX_REJECTS
         ):
             self._commit()
 
@@ -79,16 +79,16 @@ class CountAgent:
         self._commit()
 
     def _commit(self) -> None:
-        tally, assignment, self._tally = self._tally, self._assignment, None
-        if tally is None or assignment is None or assignment.is_over:
+        pending, assignment, self._pending = self._pending, self._assignment, None
+        if pending is None or assignment is None or assignment.is_over:
             return
-        for partition, advance in tally.advances.items():
+        for partition, advance in pending.advances.items():
             advance.after_loss = partition in assignment.lost
-        offsets = {partition: advance.offset for partition, advance in tally.advances.items()}
+        offsets = {partition: advance.offset for partition, advance in pending.advances.items()}
         topics = self._kafka.topics
-        counts = tally.messages(time.time(), assignment.topic_id)
+        counts = pending.messages(time.time(), assignment.topic_id)
         messages = [Outgoing(topics.counts, None, value, 0) for value in counts]
-        messages += [Outgoing(topics.rejects, None, value) for value in tally.rejects]
+        messages += [Outgoing(topics.rejects, None, value) for value in pending.rejects]
         try:
             # The counts, the rejects and the offsets of these very batches become visible together.
             self.prepare().commit(
@@ -101,18 +101,18 @@ class CountAgent:
         assignment.offsets.update(offsets)
         self._metrics.losses.labels("log").inc(len(assignment.lost & offsets.keys()))
         assignment.lost -= offsets.keys()
-        self._metrics.worker_events.inc(tally.read)
-        if tally.rejects and time.monotonic() - self._warned_at > _WARN_EVERY_S:
+        self._metrics.worker_events.inc(pending.read)
+        if pending.rejects and time.monotonic() - self._warned_at > _WARN_EVERY_S:
             self._warned_at = time.monotonic()
             log.warning(
-                "Rejected %d of %d lines. They are in %s.", tally.rejected, tally.read, topics.rejects
+                "Rejected %d of %d lines. They are in %s.", pending.rejected, pending.read, topics.rejects
             )
 
-    def _read(self, fetched: Fetched, headers: Headers) -> tuple[Batch, MessageLines]:
+    def _read(self, fetched: LogBatch, headers: Headers) -> tuple[Batch, MessageLines]:
         source = fetched.messages
         assert source
         return self._reader.read(source.lines, headers, source.partitions), source
 
-    def _open_tally(self) -> Tally:
-        self._tally = self._tally or Tally(self._kafka.settings, time.monotonic())
-        return self._tally
+    def _pending_counts(self) -> PendingCounts:
+        self._pending = self._pending or PendingCounts(self._kafka.settings, time.monotonic())
+        return self._pending

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from confluent_kafka import TopicPartition
 
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.state.counts_message import decoded
 from helios_stream.stream.state.state_topic import read_checkpoint
 
@@ -42,8 +42,8 @@ def offsets_counted(kafka: Kafka, topic_id: str) -> dict[int, int]:
         return {}
     partitions = checkpoint.watermarks.partitions.items()
     offsets = {checkpoint.topic_id: {number: one.offset for number, one in partitions if one.offset}}
-    with Tail(kafka, kafka.topics.counts, {0: checkpoint.position}) as tail:
-        for _, message in decoded(tail.read_to()):
+    with TopicReader(kafka, kafka.topics.counts, {0: checkpoint.position}) as reader:
+        for _, message in decoded(reader.read_to()):
             advances = message.advances.items()
             offsets.setdefault(message.topic_id, {}).update({number: one.offset for number, one in advances})
     if topic_id not in offsets and any(offsets.values()):

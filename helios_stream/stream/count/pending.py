@@ -19,7 +19,7 @@ _REJECT_CHARS = 16_384
 _REJECTS_AT_ONCE = 100_000
 
 
-class Tally:
+class PendingCounts:
     def __init__(self, settings: Settings, started: float) -> None:
         self._settings, self.started = settings, started
         self._counts: dict[int, list[pl.DataFrame]] = defaultdict(list)

@@ -4,7 +4,7 @@ from confluent_kafka import Message
 
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
-from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.state.state_topic import read_checkpoint
 
 _OLDEST, _NEWEST, _PARTITIONS = 20, 500, 12
@@ -24,8 +24,8 @@ def sample_topic(kafka: Kafka, topic: str, limit_bytes: int) -> MessageLines:
     sample: list[Message] = []
     for firsts, lasts in ((starts, middles), (recent, ends)):
         size = 0
-        with Tail(kafka, topic, firsts) as tail:
-            for message in tail.read_to(lasts):
+        with TopicReader(kafka, topic, firsts) as reader:
+            for message in reader.read_to(lasts):
                 if (message.offset() or 0) < lasts[message.partition() or 0]:
                     sample.append(message)
                     size += len(message)

@@ -35,7 +35,7 @@ class Assignment:
 
 
 @dataclass(frozen=True)
-class Fetched:
+class LogBatch:
     """`ends` has the next offset of each partition that was read to its end."""
 
     assignment: Assignment
@@ -58,7 +58,7 @@ class LogSource:
         self._limit = 20
         self.assignment: Assignment | None = None
 
-    def fetch(self) -> Fetched | None:
+    def fetch(self) -> LogBatch | None:
         """Wait a moment for messages. None until this worker has joined the group.
 
         If the agent holds this up for `max.poll.interval.ms`, the group gives its partitions to others.
@@ -75,7 +75,7 @@ class LogSource:
             consumer, self._consumer = self._consumer, None
             consumer.close()
 
-    def _fetch(self) -> Fetched | None:
+    def _fetch(self) -> LogBatch | None:
         if self._consumer is None:
             self._consumer = self._kafka.consumer(
                 GROUP,
@@ -106,7 +106,7 @@ class LogSource:
             # The batch spanned a rebalance, so its messages may belong to either side of it.
             self._rewind()
             return None
-        return Fetched(assignment, messages if len(messages.offsets) else None, ends)
+        return LogBatch(assignment, messages if len(messages.offsets) else None, ends)
 
     def _consume(self, assignment: Assignment, ends: dict[int, int]) -> Iterator[list[Message]]:
         """Yield a batch in small groups. Between them, the thread that parses can take the interpreter."""

@@ -1,4 +1,4 @@
-"""Reads given stretches of a topic, through one consumer that fetches nothing in between."""
+"""Reads given offset ranges of a topic, through one consumer that fetches nothing in between."""
 
 import threading
 import time
@@ -9,12 +9,12 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 
-Stretches = Mapping[int, range]  # Offsets, for each partition.
+OffsetRanges = Mapping[int, range]  # Offsets, for each partition.
 
 _MESSAGES = 2000
 
 
-class Fetcher:
+class RangeReader:
     """Threads take turns. Raises KafkaException when the broker stops answering. The caller closes it."""
 
     def __init__(self, kafka: Kafka, ahead_kb: int) -> None:
@@ -23,9 +23,9 @@ class Fetcher:
         self._lock = threading.Lock()
         self._is_closed = False
 
-    def read(self, topic: str, stretches: Stretches) -> Generator[list[Message]]:
+    def read(self, topic: str, ranges: OffsetRanges) -> Generator[list[Message]]:
         """Yield the committed messages that are still there, and now and then none. Exhaust or close it."""
-        pending = {partition: offsets for partition, offsets in stretches.items() if offsets}
+        pending = {partition: offsets for partition, offsets in ranges.items() if offsets}
         if not pending:
             return
         with self._lock:

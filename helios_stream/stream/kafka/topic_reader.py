@@ -10,7 +10,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 
 
-class Tail:
+class TopicReader:
     """Committed messages, from the given offsets or from the start. For one thread at a time.
 
     Raises KafkaException when the broker does not answer. With `strict`, it also does when retention

@@ -17,13 +17,13 @@ class Health:
 
     @contextmanager
     def step(self, stage: str) -> Iterator[None]:
-        self.beat(stage)
+        self.heartbeat(stage)
         try:
             yield
         finally:
             del self._busy_since[stage]
 
-    def beat(self, stage: str) -> None:
+    def heartbeat(self, stage: str) -> None:
         """Say that a long step is getting on."""
         self._busy_since[stage] = self._clock()
 

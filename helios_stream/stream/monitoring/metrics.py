@@ -35,7 +35,7 @@ class Metrics(Collector):
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self._values: dict[str, float] = {}
-        self._looked: dict[str, float] = {}
+        self._delays: dict[str, float] = {}
         registry.register(self)
 
         def counter(name: str, text: str, **labels: tuple[str, ...]) -> Counter:
@@ -88,20 +88,20 @@ class Metrics(Collector):
         self._last.set_to_current_time()
         self._close.observe(seconds)
 
-    def looked(self, watermark: float | None, counts_lag: int) -> None:
+    def show_delays(self, watermark: float | None, counts_lag: int) -> None:
         delay = {} if watermark is None else {"watermark_delay_seconds": time.time() - watermark}
-        self._looked = {"counts_lag_messages": counts_lag, **delay}
+        self._delays = {"counts_lag_messages": counts_lag, **delay}
 
     def show(self, progress: Progress | None) -> None:
         """Take the rank agent's figures, all at one moment. None when this worker is not it."""
         self._active.set(progress is not None)
         if progress is None:
-            self._values, self._looked = {}, {}
+            self._values, self._delays = {}, {}
             return
         cells = sum(sum(window.rows) for window in progress.windows.values())
         self._values = (
-            progress.ledger.model_dump()
-            | self._looked
+            progress.accounting.model_dump()
+            | self._delays
             | {"open_windows": len(progress.windows), "open_cells": cells}
         )
 

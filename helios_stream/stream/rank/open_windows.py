@@ -9,15 +9,15 @@ from helios_stream.stream.state.progress import Progress, Window
 def apply(
     offset: int, message: CountsMessage, progress: Progress, table: WindowTable, settings: Settings
 ) -> None:
-    ledger = progress.ledger
-    ledger.read += message.read
-    ledger.rejected += message.rejected
+    accounting = progress.accounting
+    accounting.read += message.read
+    accounting.rejected += message.rejected
     for part in message.slices:
-        ledger.filtered += part.filtered
+        accounting.filtered += part.filtered
         if progress.is_published(part.window):
-            ledger.late += part.requests
+            accounting.late += part.requests
             continue
-        ledger.counted += part.requests
+        accounting.counted += part.requests
         if part.window not in progress.windows:
             is_backfill = _closes_at(part.window, settings) <= progress.watermarks.frontier
             progress.windows[part.window] = Window(is_backfill=is_backfill)

@@ -9,7 +9,7 @@ import orjson
 
 from helios_stream.analysis.alerts import History
 from helios_stream.analysis.counting import merge, to_cells
-from helios_stream.analysis.records import Closed, close_window, iso
+from helios_stream.analysis.records import ClosedWindow, close_window, iso
 from helios_stream.analysis.summary import Summary, summarise
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.stream.kafka.clients import Kafka
@@ -33,15 +33,17 @@ _PUBLISHED = "Published %(window_start)s: requests %(requests)d, entities %(enti
 class Publisher:
     """Making one fences the last rank agent and recovers its state. After any error, make another."""
 
-    def __init__(self, kafka: Kafka, table: WindowTable, metrics: Metrics, beat: Callable[[], None]) -> None:
+    def __init__(
+        self, kafka: Kafka, table: WindowTable, metrics: Metrics, heartbeat: Callable[[], None]
+    ) -> None:
         self._kafka, self._settings, self._table = kafka, kafka.settings, table
-        self._metrics, self._beat = metrics, beat
+        self._metrics, self._heartbeat = metrics, heartbeat
         # Fence first: after this, nobody else can change what is about to be read.
         self._transactions = Transactions(kafka, "rank", _TRANSACTION_TIMEOUT_S, "lz4")
         state = state_topic.read_state(kafka)
         self._history = History.load(state.history, max_entities=self._settings.max_entities)
         self._trial_history: History | None = None
-        self.progress, is_lossy = restore(kafka, state, table, beat)
+        self.progress, is_lossy = restore(kafka, state, table, heartbeat)
         self.checkpointed = (time.monotonic(), self.progress.position)
         metrics.losses.labels("counts").inc(is_lossy)
         self.park(list(self.progress.windows) if is_lossy else [])
@@ -96,21 +98,21 @@ class Publisher:
         # 2. Only then does the table drop the windows. If it never gets to, its sequence shows it stale.
         self._table.save(self.progress)
         self.checkpointed = (time.monotonic(), self.progress.position)
-        self._beat()
+        self._heartbeat()
 
     def _close(self, start: int, verdicts: Sequence[Verdict], early: bool) -> tuple[list[Outgoing], Summary]:
         progress = self.progress
         settings, topics, window = self._settings, self._kafka.topics, progress.windows[start]
         end = start + settings.window
         incomplete = early or window.incomplete or progress.may_lack_events(start, end, settings.lateness_s)
-        closed: Closed | None = None
+        closed: ClosedWindow | None = None
         if parts := self._table.parts(start, window):
             cells, history = to_cells(parts, settings), self._history_for(start, early)
             closed = close_window(start, cells, history, verdicts, settings, incomplete)
         facts = {
             "incomplete": incomplete,
             "filtered": window.filtered,
-            "accounting": progress.ledger.model_dump(),
+            "accounting": progress.accounting.model_dump(),
             "source": {
                 "topic": settings.topic,
                 "settings": settings.model_dump(mode="json", include=_READ_WITH),

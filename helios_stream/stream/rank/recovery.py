@@ -7,7 +7,7 @@ from datetime import datetime
 import orjson
 
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.rank.window_table import DamagedError, WindowTable
 from helios_stream.stream.state.counts_message import CountsMessage, decoded
 from helios_stream.stream.state.progress import Progress, definition
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def restore(
-    kafka: Kafka, state: State, table: WindowTable, beat: Callable[[], None]
+    kafka: Kafka, state: State, table: WindowTable, heartbeat: Callable[[], None]
 ) -> tuple[Progress, bool]:
     """Make the table agree with the checkpoint. Also say whether retention had deleted needed counts."""
     checkpoint = state.checkpoint or _first_checkpoint(kafka)
@@ -26,7 +26,7 @@ def restore(
     is_lossy = False
     if progress is None:
         progress = checkpoint
-        is_lossy = _rebuild(kafka, progress, state.parked, table, first, beat)
+        is_lossy = _rebuild(kafka, progress, state.parked, table, first, heartbeat)
     if not first <= progress.position <= kafka.ends(kafka.topics.counts, [0], stable=False)[0]:
         # Past the end, the topic was cut short or made again. Only what is newer has not been applied.
         heard_at = max((one.heard_at for one in progress.watermarks.partitions.values()), default=0)
@@ -56,8 +56,8 @@ def _first_checkpoint(kafka: Kafka) -> Progress:
             "The topic needs cleanup.policy=compact.",
             kafka.topics.state,
         )
-        with Tail(kafka, kafka.topics.windows) as tail:
-            for message in tail.read_to():
+        with TopicReader(kafka, kafka.topics.windows) as reader:
+            for message in reader.read_to():
                 summary = orjson.loads(message.value() or b"")
                 span = (datetime.fromisoformat(summary[name]) for name in ("window_start", "window_end"))
                 start, end = (int(time.timestamp()) for time in span)
@@ -83,7 +83,7 @@ def _rebuild(
     parked: list[bytes],
     table: WindowTable,
     first: int,
-    beat: Callable[[], None],
+    heartbeat: Callable[[], None],
 ) -> bool:
     table.clear()
     for message in map(CountsMessage.decode, parked):
@@ -98,13 +98,15 @@ def _rebuild(
         progress.windows[start].incomplete = True
     if replays and end == progress.position:
         log.info("Rebuilding %d open windows from %s.", len(replays), kafka.topics.counts)
-        with Tail(kafka, kafka.topics.counts, {0: max(first, min(replays.values()))}, strict=True) as tail:
-            for offset, message in decoded(tail.read_to({0: end})):
+        with TopicReader(
+            kafka, kafka.topics.counts, {0: max(first, min(replays.values()))}, strict=True
+        ) as reader:
+            for offset, message in decoded(reader.read_to({0: end})):
                 for part in message.slices:
                     if replays.get(part.window, end) <= offset < end:
                         table.add(part, progress.windows[part.window], message.at)
                 table.save(progress, is_whole=False)
-                beat()
+                heartbeat()
     for start in progress.windows:
         table.touch(start)
     return bool(lost)

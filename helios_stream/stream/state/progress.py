@@ -7,7 +7,7 @@ from statistics import median_low
 from typing import Any, Self
 
 import orjson
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from helios_stream.errors import SettingsError, check_version
 from helios_stream.settings import Settings, flag
@@ -21,7 +21,7 @@ _MAX_RANGES = 5000
 _MAX_GAPS = 100
 
 
-class Ledger(BaseModel):
+class Accounting(BaseModel):
     """Events since the pipeline began. `read` is the sum of the others."""
 
     read: int = 0
@@ -50,6 +50,8 @@ class Window(BaseModel):
 
 
 class Progress(BaseModel):
+    model_config = ConfigDict(serialize_by_alias=True)
+
     version: int = VERSION
     definition: dict[str, str]
     pipeline: str = Field(default_factory=lambda: uuid.uuid4().hex)
@@ -60,7 +62,9 @@ class Progress(BaseModel):
     published: list[tuple[int, int]] = []  # Ranges of time, in order.
     learned: int = -1  # The start of the latest window in the history.
     draining: bool = False
-    ledger: Ledger = Ledger()
+    accounting: Accounting = Field(
+        default_factory=Accounting, alias="ledger"
+    )  # Its name in the stored format.
     watermarks: Watermarks = Watermarks()
     gaps: list[tuple[int, int]] = []  # Ranges of time from which events were lost.
     lost_since: dict[int, int] = {}  # For a partition, the start of a gap whose end is not yet known.

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.kafka.transactions import Outgoing
 from helios_stream.stream.state.progress import Progress
 
@@ -29,8 +29,8 @@ class State:
 def read_state(kafka: Kafka) -> State:
     """Read the topic to its end. Raises if the state is from a newer version or from other settings."""
     entries: dict[str, bytes] = {}
-    with Tail(kafka, kafka.topics.state) as tail:
-        for message in tail.read_to():
+    with TopicReader(kafka, kafka.topics.state) as reader:
+        for message in reader.read_to():
             key, value = (message.key() or b"").decode(errors="replace"), message.value()
             if value is None:
                 entries.pop(key, None)
@@ -50,8 +50,8 @@ def read_checkpoint(kafka: Kafka) -> Progress | None:
     topic = kafka.topics.state
     start, end = kafka.starts(topic, [0])[0], kafka.ends(topic, [0])[0]
     for first in dict.fromkeys([max(start, end - _RECENT), start]) if start < end else ():
-        with Tail(kafka, topic, {0: first}) as tail:
-            found = deque((one for one in tail.read_to({0: end}) if one.key() == CHECKPOINT.encode()), 1)
+        with TopicReader(kafka, topic, {0: first}) as reader:
+            found = deque((one for one in reader.read_to({0: end}) if one.key() == CHECKPOINT.encode()), 1)
         if found and (value := found[0].value()):
             return decode_checkpoint(kafka, value)
     return None

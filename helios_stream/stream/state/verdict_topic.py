@@ -8,7 +8,7 @@ import orjson
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import SettingsError
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.topic_reader import Tail
+from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.kafka.transactions import Outgoing, deliver
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ class VerdictTopic:
     def __init__(self, kafka: Kafka) -> None:
         self._kafka = kafka
         self._lock = threading.Lock()
-        self._tail: Tail | None = None
+        self._reader: TopicReader | None = None
         self._verdicts: dict[bytes, Verdict] = {}
 
     def all(self) -> list[Verdict]:
@@ -46,8 +46,8 @@ class VerdictTopic:
             self._forget()
 
     def _catch_up(self) -> None:
-        self._tail = self._tail or Tail(self._kafka, self._kafka.topics.verdicts)
-        for message in self._tail.read_to():
+        self._reader = self._reader or TopicReader(self._kafka, self._kafka.topics.verdicts)
+        for message in self._reader.read_to():
             key, value = message.key() or b"", message.value()
             self._verdicts.pop(key, None)
             try:
@@ -57,6 +57,6 @@ class VerdictTopic:
                 log.warning("Offset %s of %s is no verdict: %s", message.offset(), message.topic(), error)
 
     def _forget(self) -> None:
-        if self._tail:
-            self._tail.close()
-        self._tail, self._verdicts = None, {}
+        if self._reader:
+            self._reader.close()
+        self._reader, self._verdicts = None, {}

@@ -68,7 +68,7 @@ class Watermarks(BaseModel):
         return min(max(heard_until + max([median_low(self.skews), *skews]), resumed), heard_until)
 
 
-class EndWatch:
+class EndTracker:
     """Tells which partitions are read to their end, from ends that were asked for just now."""
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ def test_a_stuck_worker_is_told_from_a_quiet_one_and_from_one_without_a_broker()
     health = Health(lambda: now[0])
     with health.step("rank"):
         now[0] += STUCK_AFTER_S
-        health.beat("rank")
+        health.heartbeat("rank")
         now[0] += STUCK_AFTER_S
         assert health.unready() == []
         now[0] += 1

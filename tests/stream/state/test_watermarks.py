@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helios_stream.stream.state.counts_message import Advance
-from helios_stream.stream.state.watermarks import EndWatch, Watermarks
+from helios_stream.stream.state.watermarks import EndTracker, Watermarks
 
 IDLE_S = 30
 
@@ -52,7 +52,7 @@ def test_a_fast_clock_does_not_take_the_watermark_past_ours():
 
 
 def test_a_partition_of_rejects_counts_as_read_while_its_reader_keeps_up():
-    marks, watch, found = watermarks([]), EndWatch(), []
+    marks, watch, found = watermarks([]), EndTracker(), []
     for offset, end in [(0, 10), (12, 20), (12, 30), (31, 31), (31, 99)]:
         marks.advance(0, Advance(offset=offset), 0)
         found.append(watch.read_to_end(marks, {0: end})[0])

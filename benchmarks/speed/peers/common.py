@@ -13,7 +13,7 @@ def time_of(event):
     return datetime.fromisoformat(event["timestamp"]).timestamp()
 
 
-class Tally:
+class Result:
     """Keeps each cell's latest count. Its clock runs from the first count, so start-up costs nothing."""
 
     def __init__(self):
