@@ -1,4 +1,4 @@
-"""Turn a finding into the alert that a person reads."""
+"""Turn an excess into the alert that a person reads."""
 
 import json
 from datetime import UTC, datetime, timedelta
@@ -7,40 +7,39 @@ from typing import Any
 
 import numpy as np
 
-from helios_stream.analysis.alerts.assessment import Window
-from helios_stream.analysis.alerts.memory import COUNT, MOST_SNAPSHOTS, Memory
-from helios_stream.analysis.alerts.search import Finding
+from helios_stream.analysis.alerts.entity_history import COUNT, MOST_SNAPSHOTS, EntityHistory
+from helios_stream.analysis.alerts.search import Excess, Window
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_LONGEST_LABEL = 60
+_LONGEST_LABEL = 60  # So that the summary fits a pager's message.
 
 
 def describe(
-    entity: str, pattern: dict[str, str], finding: Finding, all_excess: float, memory: Memory, window: Window
+    entity: str, pattern: dict[str, str], excess: Excess, past: EntityHistory, window: Window
 ) -> dict[str, Any]:
     identity = json.dumps([entity, sorted(pattern.items())])
-    now = _point(window.start_s, finding.observed, finding.expected)
+    now = _point(window.start_s, excess.observed, excess.expected)
     return {
         "id": blake2b(identity.encode(), digest_size=6).hexdigest(),
         "pattern": pattern,
         "observed": now["observed"],
         "expected": now["expected"],
-        "score": round(finding.score, 2),
-        "status": "new" if finding.episode.first_s == window.start_s else "ongoing",
-        "first_seen": _iso(finding.episode.first_s),
-        "excess_share": round(min(finding.excess / all_excess, 1), 4),
-        "normal_share": round(finding.share, 4),
-        "summary": _summary(pattern, finding),
-        "timeline": [*_earlier(finding, memory, window), now],
+        "score": round(excess.score, 2),
+        "status": "new" if excess.episode.first_s == window.start_s else "ongoing",
+        "first_seen": _iso(excess.episode.first_s),
+        "excess_share": round(excess.part, 4),
+        "normal_share": round(excess.usual_share, 4),
+        "summary": _summary(pattern, excess),
+        "timeline": [*_earlier(excess, past, window), now],
     }
 
 
-def _summary(pattern: dict[str, str], finding: Finding) -> str:
+def _summary(pattern: dict[str, str], excess: Excess) -> str:
     *first, last = (f"{category} {_printable(label)}" for category, label in pattern.items())
     labels = f"{', '.join(first)} and {last}" if first else last
-    usual = round(finding.expected)
+    usual = round(excess.expected)
     expected = f"about {usual:,} {'was' if usual == 1 else 'were'}" if usual else "almost none were"
-    return f"{round(finding.observed):,} requests had {labels}, where {expected} expected."
+    return f"{round(excess.observed):,} requests had {labels}, where {expected} expected."
 
 
 def _printable(label: str) -> str:
@@ -49,16 +48,16 @@ def _printable(label: str) -> str:
     return text + "..." * (len(label) > _LONGEST_LABEL)
 
 
-def _earlier(finding: Finding, memory: Memory, window: Window) -> list[dict[str, Any]]:
+def _earlier(excess: Excess, past: EntityHistory, window: Window) -> list[dict[str, Any]]:
     """Give the windows before this one, with those in which the entity was silent."""
-    snapshots = {snapshot.start_s: snapshot for snapshot in memory.snapshots}
-    first_s = max(window.start_s - MOST_SNAPSHOTS * window.length_s, memory.first_s)
+    snapshots = {snapshot.start_s: snapshot for snapshot in past.snapshots}
+    first_s = max(window.start_s - MOST_SNAPSHOTS * window.length_s, past.first_s)
     points = []
     for start_s in range(first_s, window.start_s, window.length_s):
         _, normal, packed = snapshots.get(start_s, (start_s, 0.0, b""))
         counts = np.frombuffer(packed, COUNT)
-        observed = counts["requests"][counts["key"] == finding.episode.key & 0xFFFF_FFFF].sum()
-        points.append(_point(start_s, float(observed), finding.share * normal))
+        observed = counts["requests"][counts["key"] == excess.episode.key & 0xFFFF_FFFF].sum()
+        points.append(_point(start_s, float(observed), excess.usual_share * normal))
     return points
 
 

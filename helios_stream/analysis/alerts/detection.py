@@ -1,22 +1,30 @@
-"""Assess every entity of a window. All are tested at once, and only those that fail are searched."""
+"""How an alert is found, in five steps. The first four treat all entities at once, in one table."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from helios_stream.analysis.alerts import episodes, scores
-from helios_stream.analysis.alerts.assessment import Assessment, Lesson, Window
-from helios_stream.analysis.alerts.comparison import Comparison, compare
 from helios_stream.analysis.alerts.describe import describe
-from helios_stream.analysis.alerts.excess import EntityCells
+from helios_stream.analysis.alerts.entity_history import EntityHistory, Update, layout_of
+from helios_stream.analysis.alerts.expectation import Comparison, compare
 from helios_stream.analysis.alerts.history import History
 from helios_stream.analysis.alerts.keys import KEY_MASK, spans
-from helios_stream.analysis.alerts.memory import Memory, layout_of
-from helios_stream.analysis.alerts.patterns import roll_up
-from helios_stream.analysis.alerts.search import Search
-from helios_stream.analysis.alerts.shapes import shapes_for
-from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Ints, Mask
+from helios_stream.analysis.alerts.patterns import roll_up, shapes_for
+from helios_stream.analysis.alerts.search import EntityCells, Search, Window
+from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Mask
 from helios_stream.errors import SettingsError
+
+
+@dataclass(slots=True)
+class Assessment:
+    """One entity in one window. `held_back` counts the alerts that lie in benign cells."""
+
+    learning: bool
+    alerts: list[dict[str, Any]] = field(default_factory=list)
+    held_back: int = 0
+    update: Update | None = field(default=None, compare=False, repr=False)
 
 
 def detect(
@@ -31,96 +39,99 @@ def detect(
     """Assess each entity that has cells. The history is only read.
 
     A `sensitivity` of 2 halves both the score and the excess that an alert needs. An alert whose excess
-    lies in the cells that `benign` marks is counted as held back. The overflow entity is a changing mix of
-    entities, so it never learns and never alerts.
+    lies in the cells that `benign` marks is counted as held back.
     """
     if not sensitivity > 0:
         raise SettingsError("The sensitivity must be above 0.")
-    total = np.bincount(cells.entity, cells.requests, len(cells.entity_names)).astype(np.float64)
-    assessments = {cells.entity_names[code]: Assessment(True) for code in np.flatnonzero(total).tolist()}
-    codes = _followed(cells.entity_names, total, history)
-    if not codes:
+    present = np.flatnonzero(np.bincount(cells.entity, cells.requests)).tolist()
+    assessments = {cells.entity_names[code]: Assessment(learning=True) for code in present}
+    cells, benign, total = _tracked(cells, benign, history)
+    if not cells.entity_names:
         return assessments
-    position = np.full(len(total), -1)
-    position[codes] = np.arange(len(codes))
-    cells = replace(cells, entity_names=[cells.entity_names[c] for c in codes], entity=position[cells.entity])
-    benign = np.zeros(len(cells), dtype=bool) if benign is None else benign
-    if not (followed := cells.entity >= 0).all():
-        cells, benign = cells.where(followed), benign[followed]
     window = Window(window_start, window_s, sensitivity, shapes_for(len(cells.categories)))
-    return assessments | _assess(cells, total[codes], history, window, benign)
+    pasts = _pasts(cells, history, window)
+    has_learned = np.array([not past.is_learning(window_start, window_s) for past in pasts])
+
+    # 1. Count patterns.
+    patterns = roll_up(cells, total, window.shapes)
+
+    # 2. Expect. There is a table for each scale: the window, and if it is short, the recent ones together.
+    tables = compare(patterns, total, pasts, window_start, window_s)
+
+    # 3. Test each pattern's share against its entity and its parents.
+    rises = [scores.rises(table) for table in tables]
+
+    # 4. Calibrate: hold each rise against a limit that comes from the entity's own past.
+    over_limit: set[int] = set()
+    for scale, (table, rise) in enumerate(zip(tables, rises, strict=True)):
+        over_limit |= scores.entities_over_limit(table, rise, pasts, scale, window.shapes, sensitivity)
+
+    # 5. Name the excess, where an entity is over a limit or already has an alert.
+    updates = _updates(tables, rises, total, has_learned, window)
+    for code, rows in enumerate(spans(patterns.entity, len(total))):
+        entity, past, update = cells.entity_names[code], pasts[code], updates[code]
+        assessments[entity] = assessment = Assessment(learning=not has_learned[code], update=update)
+        is_alerting = bool(episodes.running(past.episodes, window_start, window_s))
+        if len(update.key) and (is_alerting or (code in over_limit and has_learned[code])):
+            own_cells = EntityCells(cells, code, benign, window.shapes)
+            search = Search([table.part(rows) for table in tables], own_cells, past, window, update)
+            assessment.alerts = [
+                describe(entity, own_cells.pattern(excess.labels), excess, past, window)
+                for excess in search.run()
+            ]
+            assessment.held_back = search.held_back
+    return assessments
 
 
-def _followed(names: list[str], total: Floats, history: History) -> list[int]:
-    """Give the entities that have a history, and as many of the largest others as could get one."""
+def _tracked(cells: Cells, benign: Mask | None, history: History) -> tuple[Cells, Mask, Floats]:
+    """Keep the entities that have a history, and as many of the largest others as could get one.
+
+    Gives their cells, which of those are benign, and each entity's requests. The overflow entity is a
+    changing mix of entities, so it never learns and never alerts.
+    """
+    names = cells.entity_names
+    total = np.bincount(cells.entity, cells.requests, len(names)).astype(np.float64)
     present = [code for code in np.argsort(-total, kind="stable").tolist() if total[code]]
     known = [code for code in present if names[code] in history]
     new = [code for code in present if names[code] not in history and names[code] != OVERFLOW]
-    return sorted(known + new[: history.max_entities])
+    codes = sorted(known + new[: history.max_entities])
+
+    position = np.full(len(names), -1)
+    position[codes] = np.arange(len(codes))
+    cells = replace(cells, entity_names=[names[code] for code in codes], entity=position[cells.entity])
+    benign = np.zeros(len(cells), dtype=bool) if benign is None else benign
+    if not (kept := cells.entity >= 0).all():
+        cells, benign = cells.where(kept), benign[kept]
+    return cells, benign, total[codes]
 
 
-def _assess(
-    cells: Cells, total: Floats, history: History, window: Window, benign: Mask
-) -> dict[str, Assessment]:
+def _pasts(cells: Cells, history: History, window: Window) -> list[EntityHistory]:
     layout = layout_of(cells.categories, window.length_s)
-    blank = Memory(layout, window.start_s, window.start_s)
-    memories = [history.recall(name, layout, window.start_s) or blank for name in cells.entity_names]
-    tables = compare(roll_up(cells, total, window.shapes), total, memories, window.start_s, window.length_s)
-    mature = np.array([not memory.is_learning(window.start_s, window.length_s) for memory in memories])
-    table, recent, building = tables[0], tables[-1], tables[0].building()
-    highest, suspects = [], set()
-    for scale, each in enumerate(tables):
-        rise = scores.rises(each)
-        highest.append(scores.highest(each, rise, building, window.shapes, len(total)))
-        suspects |= _suspects(each, scale, rise, memories, mature, window)
+    blank = EntityHistory(layout, window.start_s, window.start_s)
+    return [history.recall(entity, layout, window.start_s) or blank for entity in cells.entity_names]
 
-    keys, building, assessments = table.key & KEY_MASK, building & mature[table.entity], {}
-    for code, rows in enumerate(spans(table.entity, len(total))):
-        name, memory, requests = cells.entity_names[code], memories[code], float(total[code])
-        counted = rows.start < rows.stop
-        lesson = Lesson(
+
+def _updates(
+    tables: list[Comparison], rises: list[Floats], total: Floats, has_learned: Mask, window: Window
+) -> list[Update]:
+    """Give each entity's window as it is to be learned. A search then takes the excess out."""
+    table, recent = tables[0], tables[-1]
+    keys, ramping = table.key & KEY_MASK, table.ramping()
+    highest = [scores.highest(table, rise, ramping, window.shapes, len(total)) for rise in rises]
+    ramping = ramping & has_learned[table.entity]
+    return [
+        Update(
             key=keys[rows],
-            building=building[rows],
+            ramping=ramping[rows],
             observed=table.observed[rows],
             total=requests,
             normal=table.observed[rows],
             normal_total=requests,
             recent=recent.observed[rows],
-            recent_total=float(recent.total[rows.start]) if counted else requests,
-            scores=[top[code] for top in highest],
+            recent_total=float(recent.total[rows.start]) if rows.start < rows.stop else requests,
+            rises=[each[code] for each in highest],
         )
-        assessments[name] = assessment = Assessment(not mature[code], lesson=lesson)
-        if counted and (
-            code in suspects or episodes.running(memory.episodes, window.start_s, window.length_s)
-        ):
-            own = np.flatnonzero(cells.entity == code)
-            labels = np.column_stack([column[own] for column in cells.labels])
-            own_cells = EntityCells(labels, cells.requests[own], benign[own], window.shapes)
-            search = Search([each.part(rows) for each in tables], own_cells, memory, window, lesson)
-            search.run()
-            assessment.held_back = search.held_back
-            for finding in sorted(search.findings, key=lambda finding: -finding.score):
-                pattern = _pattern(cells, table.labels[rows][finding.row])
-                assessment.alerts.append(
-                    describe(name, pattern, finding, search.all_excess(), memory, window)
-                )
-    return assessments
-
-
-def _pattern(cells: Cells, labels: Ints) -> dict[str, str]:
-    columns = zip(cells.categories, cells.label_names, labels.tolist(), strict=True)
-    return {category: names[label] for category, names, label in columns if label >= 0}
-
-
-def _suspects(
-    table: Comparison, scale: int, rise: Floats, memories: list[Memory], mature: Mask, window: Window
-) -> set[int]:
-    """Give the entities that are past learning and have a pattern over its limit."""
-    large = table.observed - table.expected() >= scores.least_excess(table, window.sensitivity)
-    rows = np.flatnonzero(large & mature[table.entity] & table.risen())
-    if not len(rows):
-        return set()
-    codes, entity = np.unique(table.entity[rows], return_inverse=True)
-    limits = np.array([scores.limits(memories[code], scale, window.shapes) for code in codes])
-    limit = scores.limits_by_pattern(table.take(rows), limits, entity, window.shapes)
-    return set(codes[entity[(rise[rows] * window.sensitivity >= limit).any(axis=1)]].tolist())
+        for code, (rows, requests) in enumerate(
+            zip(spans(table.entity, len(total)), total.tolist(), strict=True)
+        )
+    ]

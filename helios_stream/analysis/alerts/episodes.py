@@ -1,14 +1,21 @@
-"""Follow an excess through time: when it is new, when it is a habit, and when it is accepted."""
+"""Follow an excess through time: when it is new, when it recurs, and when it is accepted."""
 
 from collections.abc import Collection, Sequence
 
-from helios_stream.analysis.alerts.memory import DAY_S, HOUR_S, LEARNING_WINDOWS, MOST_EPISODES, Episode
+from helios_stream.analysis.alerts.entity_history import (
+    DAY_S,
+    HOUR_S,
+    LEARNING_WINDOWS,
+    MOST_EPISODES,
+    Episode,
+)
 
-_PAUSE_S = 900
-_SMOOTHING = 0.25
-_PUNCTUAL_DAYS, _DAYS = 2, 3
-_GROWTH = 2
-_KEPT_S = 15 * DAY_S
+_PAUSE_S = 900  # Tools pause between runs, and with short windows each run would be a new alert.
+_SMOOTHING = 0.25  # An episode's rate is that of its last four windows or so, not of one noisy window.
+_PUNCTUAL_DAYS = 2  # The same time of day, twice before, is seldom chance.
+_DAYS = 3  # Without a fixed time, it takes one more day to call it routine.
+_GROWTH = 2  # A routine run varies in size, but one that has doubled is news again.
+_KEPT_S = 15 * DAY_S  # Two runs of a weekly job.
 
 
 def running(episodes: Sequence[Episode], window_start: int, window_s: int) -> dict[int, Episode]:
@@ -29,7 +36,7 @@ def is_accepted(episode: Episode, window_s: int) -> bool:
     return episode.last_s + window_s - episode.first_s >= max(DAY_S, LEARNING_WINDOWS * window_s)
 
 
-def is_habit(episodes: Sequence[Episode], now: Episode, observed: float, window_s: int) -> bool:
+def is_recurring(episodes: Sequence[Episode], now: Episode, observed: float, window_s: int) -> bool:
     """Tell whether the pattern has come at about this size on enough earlier days.
 
     A job that keeps its time of day needs fewer of them than a crawler that comes when it likes.

@@ -1,14 +1,13 @@
-"""All entities' memories: who has one, who loses it, and what has changed."""
+"""All entities' histories: who has one, who loses it, and what has changed."""
 
 from collections.abc import Mapping
 from typing import Self
 
+from helios_stream.analysis.alerts.entity_history import DAY_S, EntityHistory
 from helios_stream.analysis.alerts.keys import MOST_ENTITIES
-from helios_stream.analysis.alerts.memory import DAY_S, Memory
 
-FORGET_AFTER_S = 35 * DAY_S
-
-_PROTECTED_SHARE = 0.9
+_FORGET_AFTER_S = 35 * DAY_S  # Over a month, so that a site which is used monthly is still known.
+_PROTECTED_SHARE = 0.9  # Most places are safe from a flood of new names, and a new site can still get one.
 
 
 class History:
@@ -16,42 +15,42 @@ class History:
 
     def __init__(self, max_entities: int = 10_000) -> None:
         self.max_entities = min(max_entities, MOST_ENTITIES)
-        self._memories: dict[str, Memory] = {}
+        self._entities: dict[str, EntityHistory] = {}
         self._changed: set[str] = set()
 
     @classmethod
     def load(cls, entries: Mapping[str, bytes], max_entities: int = 10_000) -> Self:
         """Take back what `changes` gave. Raises `HeliosError` for a damaged entry or a newer format."""
         history = cls(max_entities)
-        history._memories = {entity: Memory.from_bytes(entry) for entity, entry in entries.items()}
+        history._entities = {entity: EntityHistory.from_bytes(entry) for entity, entry in entries.items()}
         history.admit({})
         return history
 
     def changes(self) -> dict[str, bytes | None]:
         """Give the entries that changed since the last call. None means that the entry is deleted."""
         changed, self._changed = sorted(self._changed), set()
-        return {name: self._memories[name].to_bytes() if name in self._memories else None for name in changed}
+        return {name: self._entities[name].to_bytes() if name in self._entities else None for name in changed}
 
     def __len__(self) -> int:
-        return len(self._memories)
+        return len(self._entities)
 
     def __contains__(self, entity: str) -> bool:
-        return entity in self._memories
+        return entity in self._entities
 
-    def recall(self, entity: str, layout: int, window_start: int) -> Memory | None:
-        """Give the entity's memory, unless it is too old or was learned with other settings."""
-        memory = self._memories.get(entity)
-        if memory is None or memory.layout != layout or window_start - memory.last_s > FORGET_AFTER_S:
+    def recall(self, entity: str, layout: int, window_start: int) -> EntityHistory | None:
+        """Give the entity's history, unless it is too old or was learned with other settings."""
+        past = self._entities.get(entity)
+        if past is None or past.layout != layout or window_start - past.last_s > _FORGET_AFTER_S:
             return None
-        return memory
+        return past
 
-    def store(self, entity: str, memory: Memory) -> None:
-        self._memories[entity] = memory
+    def store(self, entity: str, past: EntityHistory) -> None:
+        self._entities[entity] = past
         self._changed.add(entity)
 
     def forget_silent(self, window_start: int) -> None:
-        oldest_s = window_start - FORGET_AFTER_S
-        self._drop([entity for entity, memory in self._memories.items() if memory.last_s < oldest_s])
+        oldest_s = window_start - _FORGET_AFTER_S
+        self._drop([entity for entity, past in self._entities.items() if past.last_s < oldest_s])
 
     def admit(self, newcomers: Mapping[str, float]) -> set[str]:
         """Make room for newcomers, given with their requests, and name those that get a place.
@@ -59,7 +58,7 @@ class History:
         Nine places in ten go by seniority, so no flood of new names can push out an entity that has been
         seen in more windows, or earlier. The rest go by requests, so a real site can still get in.
         """
-        held = self._memories
+        held = self._entities
         if len(held) + len(newcomers) <= self.max_entities:
             return set(newcomers)
         senior = sorted(held, key=lambda e: (-held[e].appearances, held[e].first_s, -held[e].requests, e))
@@ -72,5 +71,5 @@ class History:
 
     def _drop(self, entities: list[str]) -> None:
         for entity in entities:
-            del self._memories[entity]
+            del self._entities[entity]
         self._changed.update(entities)

@@ -10,12 +10,11 @@ import numpy as np
 
 from helios_stream.analysis.cells import Ints, Mask
 
-KEY_BITS = 43
+KEY_BITS = 43  # Two patterns of an entity all but never collide, and 20 bits are left to number entities.
 KEY_MASK = (1 << KEY_BITS) - 1
-MOST_ENTITIES = 1 << (62 - KEY_BITS)
-"""A table holds at most this many known entities, and as many new ones."""
+MOST_ENTITIES = 1 << (62 - KEY_BITS)  # A table numbers this many known entities, and as many new ones.
 
-_SIZE_MASK = 15
+_SIZE_MASK = 15  # Four bits count up to eight labels.
 
 
 def label_hash(category: str, label: str) -> int:

@@ -5,32 +5,36 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from helios_stream.analysis.alerts import episodes
-from helios_stream.analysis.alerts.assessment import Assessment, Lesson
-from helios_stream.analysis.alerts.decay import Past, gather
-from helios_stream.analysis.alerts.history import History
-from helios_stream.analysis.alerts.keys import KEY_BITS, KEY_MASK, spans, table_keys
-from helios_stream.analysis.alerts.memory import (
+from helios_stream.analysis.alerts.detection import Assessment
+from helios_stream.analysis.alerts.entity_history import (
     COUNT,
     HOUR_S,
     MOST_IN_A_SNAPSHOT,
     MOST_PATTERNS,
-    MOST_RECENT_SCORES,
-    MOST_SCORES,
+    MOST_RECENT_RISES,
+    MOST_RISES,
     MOST_SNAPSHOTS,
     PATTERN,
-    Memory,
+    EntityHistory,
     Records,
-    Scores,
+    Rises,
     Snapshot,
+    Stack,
+    Update,
     layout_of,
+    stack,
 )
+from helios_stream.analysis.alerts.history import History
+from helios_stream.analysis.alerts.keys import KEY_BITS, KEY_MASK, spans, table_keys
 from helios_stream.analysis.alerts.patterns import resolution
 from helios_stream.analysis.cells import Cells, Floats
 
-_HALF_WEIGHT_REQUESTS = 200
-_BUILDING_WEIGHT = 0.2
-_BURST_ENDS = 4
-_LEAST_PEAK = 50
+_HALF_WEIGHT_REQUESTS = 200  # A few visits say little of the mix, and a crowd should say no more than many.
+_RAMP_WEIGHT = 0.2  # Low enough for a ramp to outrun its expectation, yet a lasting change is still learned.
+_BURST_ENDS = 4  # A burst that is under way wanders too, but not down to a quarter of its height.
+_LEAST_PEAK = 50  # A lower peak could never excuse an excess that is large enough to alert.
+_FORGOTTEN = 8  # A share of an eighth of the resolution adds little to what an uncounted pattern is allowed.
+_ALWAYS_KEPT = 0.01  # At a tiny entity the resolution is most of a window, which would drop real patterns.
 
 
 def learn(
@@ -44,143 +48,136 @@ def learn(
     """Learn the window that `detect` assessed. A window that an entity has already learned is ignored."""
     layout = layout_of(cells.categories, window_s)
     history.forget_silent(window_start)
-    offered = {name: a.lesson for name, a in assessments.items() if a.lesson is not None}
-    admitted = history.admit({name: lesson.total for name, lesson in offered.items() if name not in history})
-    memories, lessons = [], []
-    for name, lesson in offered.items():
+    offered = {name: a.update for name, a in assessments.items() if a.update is not None}
+    admitted = history.admit({name: update.total for name, update in offered.items() if name not in history})
+    pasts, updates = [], []
+    for name, update in offered.items():
         if name in history or name in admitted:
-            memory = history.recall(name, layout, window_start)
-            if memory is None or memory.last_s < window_start:
-                memories.append(memory or Memory(layout, window_start, window_start))
-                lessons.append(lesson)
-                history.store(name, memories[-1])
-    if not lessons:
+            past = history.recall(name, layout, window_start)
+            if past is None or past.last_s < window_start:
+                pasts.append(past or EntityHistory(layout, window_start, window_start))
+                updates.append(update)
+                history.store(name, pasts[-1])
+    if not updates:
         return
 
-    past = gather(memories, window_start, window_s)
-    total, normal = np.array([(lesson.total, max(lesson.normal_total, 1)) for lesson in lessons]).T
-    # Busy windows weigh about the same, so that one crowd cannot set the mix. A window that was mostly
-    # excess weighs less, because its normal patterns were counted coarsely.
-    weight = normal / (normal + _HALF_WEIGHT_REQUESTS) * (resolution(normal) / resolution(total)) ** 2
-    usual = np.array([m.requests / m.windows if m.windows else np.inf for m in memories])
-    tables = _merge(past, memories, lessons, weight, normal, usual)
-    for index, (memory, lesson) in enumerate(zip(memories, lessons, strict=True)):
-        slow, fast = float(past.slow[index]), float(past.fast[index])
-        if memory.appearances:
-            _keep_scores(memory, lesson.scores, window_start)
-        memory.patterns = tables[index]
-        memory.slow = memory.slow * slow + float(weight[index])
-        memory.fast = memory.fast * fast + float(weight[index])
-        memory.requests = memory.requests * slow + lesson.normal_total
-        memory.windows = memory.windows * slow + 1
-        memory.recent_requests = lesson.recent_total
-        memory.recent_windows = memory.recent_windows * float(past.recent[index]) + 1
-        memory.lifetime_requests += lesson.normal_total
-        memory.appearances += 1
-        memory.last_s = window_start
-        memory.episodes = episodes.record(memory.episodes, lesson.episodes.values(), window_start)
-        memory.snapshots = [*memory.snapshots, _snapshot(lesson, window_start)][-MOST_SNAPSHOTS:]
-        if lesson.accepted is not None:
-            _accept(memory, lesson, lesson.accepted, window_s)
+    stacked = stack(pasts, window_start, window_s)
+    total = np.array([max(update.normal_total, 1) for update in updates], dtype=np.float64)
+    weight = total / (total + _HALF_WEIGHT_REQUESTS)
+    tables = _merge(stacked, pasts, updates, weight, total)
+    for index, (past, update) in enumerate(zip(pasts, updates, strict=True)):
+        slow, fast = float(stacked.slow[index]), float(stacked.fast[index])
+        if past.appearances:
+            _keep_rises(past, update.rises, window_start)
+        past.patterns = tables[index]
+        past.slow = past.slow * slow + float(weight[index])
+        past.fast = past.fast * fast + float(weight[index])
+        past.requests = past.requests * slow + update.normal_total
+        past.windows = past.windows * slow + 1
+        past.recent_requests = update.recent_total
+        past.recent_windows = past.recent_windows * float(stacked.recent[index]) + 1
+        past.lifetime_requests += update.normal_total
+        past.appearances += 1
+        past.last_s = window_start
+        past.episodes = episodes.record(past.episodes, update.episodes.values(), window_start)
+        past.snapshots = [*past.snapshots, _snapshot(update, window_start)][-MOST_SNAPSHOTS:]
+        if update.accepted is not None:
+            _accept(past, update, update.accepted, window_s)
 
 
 def _merge(
-    past: Past,
-    memories: Sequence[Memory],
-    lessons: Sequence[Lesson],
-    weight: Floats,
-    total: Floats,
-    usual: Floats,
+    stacked: Stack, pasts: Sequence[EntityHistory], updates: Sequence[Update], weight: Floats, total: Floats
 ) -> list[Records]:
     """Give each entity's patterns, decayed and with the window added."""
-    owner = np.repeat(np.arange(len(lessons)), [len(lesson.key) for lesson in lessons])
-    both = np.concatenate([past.key, table_keys(owner, np.concatenate([lesson.key for lesson in lessons]))])
+    owner = np.repeat(np.arange(len(updates)), [len(update.key) for update in updates])
+    both = np.concatenate([stacked.key, table_keys(owner, np.concatenate([one.key for one in updates]))])
     order = np.argsort(both, kind="stable")
     first = np.diff(both[order], prepend=-1) != 0
     key, row = both[order[first]], np.empty(len(both), dtype=np.int64)
     row[order] = np.cumsum(first) - 1
-    entity = key >> KEY_BITS
+    entity, old, new = key >> KEY_BITS, row[: len(stacked.key)], row[len(stacked.key) :]
 
     def carried(column: str, decay: Floats) -> Floats:
         values = np.zeros(len(key))
-        values[row[: len(past.key)]] = past.patterns[column] * decay[past.entity]
+        values[old] = stacked.patterns[column] * decay[stacked.entity]
         return values
 
     count = np.zeros(len(key))
-    count[row[len(past.key) :]] = np.concatenate([lesson.normal for lesson in lessons])
+    count[new] = np.concatenate([update.normal for update in updates])
     added = count * (weight / total)[entity]
-    added[row[len(past.key) :][np.concatenate([lesson.building for lesson in lessons])]] *= _BUILDING_WEIGHT
+    added[new[np.concatenate([update.ramping for update in updates])]] *= _RAMP_WEIGHT
     table = np.empty(len(key), PATTERN)
     table["key"], table["last"] = key & KEY_MASK, count
-    table["slow"] = slow = carried("slow", past.slow) + added
-    table["fast"] = carried("fast", past.fast) + added
-    recent = carried("recent", past.recent)
-    recent[row[len(past.key) :]] = np.concatenate([lesson.recent for lesson in lessons])
+    table["slow"] = slow = carried("slow", stacked.slow) + added
+    table["fast"] = carried("fast", stacked.fast) + added
+    recent = carried("recent", stacked.recent)
+    recent[new] = np.concatenate([update.recent for update in updates])
     table["recent"] = recent
 
     # A burst becomes a precedent only once it has ended, or each step of a ramp would excuse the next.
-    level = (total[entity] - count) / usual[entity]
-    rising, peak = carried("rising", past.slow), carried("peak", past.peak)
-    ended = count * _BURST_ENDS < rising * np.minimum(total / usual, 1)[entity] + (count == 0)
-    table["peak"] = peak = np.where(ended, np.maximum(peak, rising), peak)
-    table["rising"] = np.maximum(np.where(ended, 0, rising), count / np.maximum(level / 2, 1))
+    # The night does not end one, and a crowd of over twice the usual size does not make one.
+    usual = np.array([past.requests / past.windows if past.windows else np.inf for past in pasts])
+    busyness = (total[entity] - count) / usual[entity]
+    burst, peak = carried("burst", stacked.slow), carried("peak", stacked.peak)
+    ended = count * _BURST_ENDS < burst * np.minimum(total / usual, 1)[entity] + (count == 0)
+    table["peak"] = peak = np.where(ended, np.maximum(peak, burst), peak)
+    table["burst"] = np.maximum(np.where(ended, 0, burst), count / np.maximum(busyness / 2, 1))
 
-    weights = np.array([memory.slow for memory in memories]) * past.slow + weight
-    faint = np.minimum(resolution(total) / total, 0.01) * weights / 8
-    worth = np.maximum(
-        slow / faint[entity],
-        np.maximum(peak, rising) / np.maximum(_LEAST_PEAK, 2 * resolution(total))[entity],
-    )
-    worth[row[len(past.key) :]] += 1
-    kept = np.flatnonzero(worth >= 1)
-    table, worth = table.take(kept), worth[kept]
-    return [_largest(table[rows], worth[rows], MOST_PATTERNS) for rows in spans(entity[kept], len(lessons))]
+    # A pattern is kept for its share, for its peak, or for being in this window.
+    weights = np.array([past.slow for past in pasts]) * stacked.slow + weight
+    least_slow = np.minimum(resolution(total) / total, _ALWAYS_KEPT) * weights / _FORGOTTEN
+    least_peak = np.maximum(_LEAST_PEAK, 2 * resolution(total))
+    priority = np.maximum(slow / least_slow[entity], np.maximum(peak, burst) / least_peak[entity])
+    priority[new] += 1
+    kept = np.flatnonzero(priority >= 1)
+    table, priority = table.take(kept), priority[kept]
+    return [_top(table[rows], priority[rows], MOST_PATTERNS) for rows in spans(entity[kept], len(updates))]
 
 
-def _largest(records: Records, worth: Floats, most: int) -> Records:
-    """Keep the records that are worth most, in their order, in an array of their own."""
+def _top(records: Records, priority: Floats, most: int) -> Records:
+    """Keep the records of the highest priority, in their order, in an array of their own."""
     if len(records) > most:
-        records = records.take(np.sort(np.argsort(-worth, kind="stable")[:most]))
+        records = records.take(np.sort(np.argsort(-priority, kind="stable")[:most]))
     return np.frombuffer(records.tobytes(), records.dtype)
 
 
-def _keep_scores(memory: Memory, scores: Sequence[Floats], window_start: int) -> None:
+def _keep_rises(past: EntityHistory, rises: Sequence[Floats], window_start: int) -> None:
     """Once the rows are all in use, short windows share a row for an hour, so that the rows span days."""
-    shared = len(memory.scores) == MOST_SCORES and window_start - memory.scored_s < HOUR_S
-    memory.scores = _with_row(memory.scores, scores[0], shared)[-MOST_SCORES:]
-    memory.scored_s = memory.scored_s if shared else window_start
-    if len(scores) > 1:
-        shared = len(memory.recent_scores) > 0 and window_start - memory.recent_scored_s < HOUR_S
-        memory.recent_scores = _with_row(memory.recent_scores, scores[1], shared)[-MOST_RECENT_SCORES:]
-        memory.recent_scored_s = memory.recent_scored_s if shared else window_start
+    shared = len(past.rises) == MOST_RISES and window_start - past.rises_since_s < HOUR_S
+    past.rises = _with_row(past.rises, rises[0], shared)[-MOST_RISES:]
+    past.rises_since_s = past.rises_since_s if shared else window_start
+    if len(rises) > 1:
+        shared = len(past.recent_rises) > 0 and window_start - past.recent_rises_since_s < HOUR_S
+        past.recent_rises = _with_row(past.recent_rises, rises[1], shared)[-MOST_RECENT_RISES:]
+        past.recent_rises_since_s = past.recent_rises_since_s if shared else window_start
 
 
-def _with_row(rows: Scores, row: Floats, shared: bool) -> Scores:
+def _with_row(rows: Rises, row: Floats, shared: bool) -> Rises:
     rows = rows.reshape(-1, len(row))
     if shared:
         rows, row = rows[:-1], np.maximum(rows[-1], row)
     return np.concatenate([rows, row[None]], dtype=np.float32)
 
 
-def _snapshot(lesson: Lesson, window_start: int) -> Snapshot:
-    counts = np.empty(len(lesson.key), COUNT)
-    counts["key"], counts["requests"] = lesson.key, np.minimum(lesson.observed, 0xFFFF_FFFF)
+def _snapshot(update: Update, window_start: int) -> Snapshot:
+    counts = np.empty(len(update.key), COUNT)
+    counts["key"], counts["requests"] = update.key, np.minimum(update.observed, 0xFFFF_FFFF)
     if len(counts) > MOST_IN_A_SNAPSHOT:
-        alerting = np.isin(lesson.key, list(lesson.episodes))
-        counts = _largest(counts, np.where(alerting, np.inf, lesson.observed), MOST_IN_A_SNAPSHOT)
-    return Snapshot(window_start, lesson.normal_total, counts.tobytes())
+        alerting = np.isin(update.key, list(update.episodes))
+        counts = _top(counts, np.where(alerting, np.inf, update.observed), MOST_IN_A_SNAPSHOT)
+    return Snapshot(window_start, update.normal_total, counts.tobytes())
 
 
-def _accept(memory: Memory, lesson: Lesson, accepted: Floats, window_s: int) -> None:
+def _accept(past: EntityHistory, update: Update, accepted: Floats, window_s: int) -> None:
     """Rewrite the past as if the accepted excess had always been there."""
-    table = memory.patterns.copy()
+    table = past.patterns.copy()
     extra = np.zeros(len(table))
-    _, rows, sources = np.intersect1d(table["key"], lesson.key, assume_unique=True, return_indices=True)
+    _, rows, sources = np.intersect1d(table["key"], update.key, assume_unique=True, return_indices=True)
     extra[rows] = accepted[sources]
-    total = max(lesson.normal_total, 0) + lesson.accepted_total
-    for column, weight in (("slow", memory.slow), ("fast", memory.fast)):
-        table[column] = table[column] * (1 - lesson.accepted_total / total) + weight * extra / total
+    total = max(update.normal_total, 0) + update.accepted_total
+    for column, weight in (("slow", past.slow), ("fast", past.fast)):
+        table[column] = table[column] * (1 - update.accepted_total / total) + weight * extra / total
     table["last"] += extra
-    memory.patterns = table
-    memory.requests += lesson.accepted_total * memory.windows
-    memory.episodes = [e for e in memory.episodes if not episodes.is_accepted(e, window_s)]
+    past.patterns = table
+    past.requests += update.accepted_total * past.windows
+    past.episodes = [e for e in past.episodes if not episodes.is_accepted(e, window_s)]

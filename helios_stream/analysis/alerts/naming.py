@@ -1,19 +1,21 @@
-"""Choose the pattern that best separates an excess from the normal traffic of one entity."""
+"""Step 5: choose the pattern that best separates an excess from the normal traffic of one entity."""
 
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
-from helios_stream.analysis.alerts.comparison import FULL_SHARE, Comparison
+from helios_stream.analysis.alerts.expectation import FULL_SHARE, Comparison
 from helios_stream.analysis.alerts.keys import KEY_MASK, label_count
 from helios_stream.analysis.alerts.scores import distance
 from helios_stream.analysis.cells import Floats, Mask
 
-_NEARLY_ALL = 0.93
-_A_PART = 0.15
-_MOST_OF_IT = 0.6
-_COMMON_SHARE = 0.005
-_ABOUT_THE_SAME = 0.8
+_NEARLY_ALL = 0.93  # Short of all, since ordinary noise makes up a few percent of any excess.
+_A_PART = 0.15  # About twice that noise, so a part this large is really there.
+_LEAST_OF_SEED = 0.25  # A narrower pattern with less of the excess would leave most of it unexplained.
+_ABOUT_THE_SAME = 0.8  # An earlier name may miss a fifth of the excess, if that keeps the alert's id.
+_COMMON_SHARE = 0.005  # A rarer label is a few visitors, so its growth is not ordinary traffic's.
+_MOST_OF_IT = 0.6  # A pattern with well over half of a label's usual traffic is that label by another name.
 
 
 class Naming:
@@ -22,18 +24,17 @@ class Naming:
     def __init__(self, table: Comparison, alarming: Mask, noise: Floats, least_excess: float) -> None:
         self._table, self._noise, self._least_excess = table, noise, least_excess
         self._size = label_count(table.key)
+        # Half of an alert's excess makes a candidate, as it is enough to keep an alert going.
         excess = table.observed - table.expected()
-        self._evidence = np.where(table.risen() & (excess >= least_excess / 2), _log_likelihood(table), 0)
-        self.seed = seed = _best(self._evidence, alarming)
-        self._start = _best(
-            self._evidence, table.around(seed) | table.within(seed) & (excess >= excess[seed] / 4)
-        )
+        is_candidate = table.risen() & (excess >= least_excess / 2)
+        self._likelihood = np.where(is_candidate, _log_likelihood(table), 0)
+        self.seed = seed = self._likeliest(alarming)
+        # The pattern that failed its test may be a poor name, so its wider and narrower ones compete too.
+        related = table.around(seed) | table.within(seed) & (excess >= _LEAST_OF_SEED * excess[seed])
+        self._start = start = self._likeliest(related)
         # From here on all patterns are scaled alike, so that their excesses can be added and compared.
-        share, observed, total = (
-            column[self._start] for column in (table.share, table.observed, table.total)
-        )
-        normal = min((total - observed) / (1 - share), table.usual_total[0] * table.crowd()[self._start] * 2)
-        self._expected = np.maximum(table.share * normal, table.least)
+        normal_total = (table.total[start] - table.observed[start]) / (1 - table.share[start])
+        self._expected = np.maximum(table.share * normal_total, table.floor)
         self._excess = table.observed - self._expected
 
     def choose(self, earlier: Collection[int]) -> int:
@@ -43,10 +44,10 @@ class Naming:
             row = part
         while (wider := self._wider(row)) is not None:
             row = wider
-        table, excess = self._table, self._excess
+        table, excess, likelihood = self._table, self._excess, self._likelihood
         same = np.isin(table.key & KEY_MASK, list(earlier)) & (table.within(row) | table.around(row))
-        same &= (excess >= _ABOUT_THE_SAME * excess[row]) & (self._evidence >= self._evidence[row] / 2)
-        return _best(self._evidence, same) if same.any() else row
+        same &= (excess >= _ABOUT_THE_SAME * excess[row]) & (likelihood >= likelihood[row] / 2)
+        return self._likeliest(same) if same.any() else row
 
     def alike(self, row: int) -> Mask:
         """Mark the patterns that describe about the same excess, and the one that led to it."""
@@ -55,54 +56,42 @@ class Naming:
         alike[[row, self.seed]] = True
         return np.asarray(alike)
 
-    def lone_label(self, row: int) -> int | None:
+    def grown_label(self, row: int) -> int | None:
         """Give the row of one common label, if the excess is only that label's usual traffic grown."""
-        table = self._table
+        table, likelihood = self._table, self._likelihood
         if self._size[row] == table.labels.shape[1]:
             return None
-        lone = table.around(row) & (self._size == 1) & (table.share > _COMMON_SHARE + table.unseen)
-        lone &= (table.share * _MOST_OF_IT <= table.share[row]) | (self._evidence >= self._evidence[row])
-        if lone.any():
-            return _best(self._evidence, lone)
-        # A label that most requests have, such as GET, only sets a steady client aside.
-        plain = self._size[row] == 2 and table.share[row] > _COMMON_SHARE
-        return row if plain and table.label_share[row, table.labels[row] >= 0].max() > 0.5 else None
+        single = table.around(row) & (self._size == 1) & (table.share > _COMMON_SHARE + table.uncounted)
+        single &= (table.share * _MOST_OF_IT <= table.share[row]) | (likelihood >= likelihood[row])
+        if single.any():
+            return self._likeliest(single)
+        # A second label that most requests have, such as GET, only sets a steady client aside.
+        is_pair = self._size[row] == 2 and table.share[row] > _COMMON_SHARE
+        return row if is_pair and table.label_share[row, table.labels[row] >= 0].max() > 0.5 else None
 
     def _narrowed(self, row: int) -> int:
         """Add every label that nearly all of the excess has."""
         holds = self._table.within(row) & (self._excess >= _NEARLY_ALL * self._excess[row])
         holds[row] = True
-        return _best(self._evidence, holds & (self._size == self._size[holds].max()))
+        return self._likeliest(holds & (self._size == self._size[holds].max()))
 
     def _unrelated_part(self, row: int) -> int | None:
-        """Give one attack, if the pattern is only what several attacks happen to have in common."""
+        """Give one attack, if the pattern is only what two attacks happen to have in common."""
         table, excess = self._table, self._excess
-        large = excess >= max(_A_PART * excess[row], self._least_excess)
+        large = (excess >= max(_A_PART * excess[row], self._least_excess)) & (excess > self._expected)
         children = np.flatnonzero(
             (table.parent == row).any(axis=1) & large & (excess < _NEARLY_ALL * excess[row])
         )
-        children = children[np.argsort(-self._evidence[children], kind="stable")]
-        children = children[excess[children] > self._expected[children]]
-        for child in children.tolist():
-            part = self._narrowed(child)
-            if self._size[part] > self._size[child] and self._is_apart(part, row):
-                return part
-            for other in children.tolist():
-                both = table.within(child) & table.within(other)
-                if (
-                    table.shape[other] != table.shape[child]
-                    and excess[child] + excess[other] >= _NEARLY_ALL * excess[row]
-                    and excess[both].max(initial=0) < _A_PART * min(excess[child], excess[other])
-                ):
-                    return part
+        children = children[np.argsort(-self._likelihood[children], kind="stable")]
+        for child, other in product(children.tolist(), repeat=2):
+            if (
+                table.shape[other] != table.shape[child]
+                and excess[child] + excess[other] >= _NEARLY_ALL * excess[row]
+            ):
+                in_both = excess[table.within(child) & table.within(other)].max(initial=0)
+                if in_both < _A_PART * min(excess[child], excess[other]):
+                    return self._narrowed(child)
         return None
-
-    def _is_apart(self, part: int, row: int) -> bool:
-        """Tell whether the rest of the excess differs from the part in two categories or more."""
-        table = self._table
-        children = (table.parent == row).any(axis=1) & table.around(part)
-        rest = self._excess[row] - self._excess[part]
-        return int((self._excess[children] - self._excess[part] < rest / 2).sum()) >= 2
 
     def _wider(self, row: int) -> int | None:
         """Leave a category open, if the excess goes on under its other labels."""
@@ -113,21 +102,20 @@ class Naming:
         goes_on = (observed - expected >= np.maximum(_A_PART * self._excess[row], expected)) & (
             distance(observed, expected) >= self._noise[parents]
         )
-        for parent in sorted(parents[goes_on].tolist(), key=lambda parent: -self._evidence[parent]):
+        for parent in sorted(parents[goes_on].tolist(), key=lambda parent: -self._likelihood[parent]):
             if self._unrelated_part(parent) is None:
                 return int(parent)
         return None
+
+    def _likeliest(self, among: Mask) -> int:
+        return int(np.where(among, self._likelihood, -np.inf).argmax())
 
 
 def _log_likelihood(table: Comparison) -> Floats:
     """How much better the window is explained if this one pattern's share has changed."""
     inside, outside = np.maximum(table.observed, 1e-9), np.maximum(table.total - table.observed, 1e-9)
-    share = np.clip(table.least / table.total, table.share, FULL_SHARE)
+    share = np.clip(table.floor / table.total, table.share, FULL_SHARE)
     return np.asarray(
         inside * np.log(inside / (table.total * share))
         + outside * np.log(outside / (table.total * (1 - share)))
     )
-
-
-def _best(evidence: Floats, among: Mask) -> int:
-    return int(np.where(among, evidence, -np.inf).argmax())

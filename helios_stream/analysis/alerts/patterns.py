@@ -1,4 +1,4 @@
-"""Roll a window's cells up into patterns, skipping those too small to matter.
+"""Step 1: roll a window's cells up into patterns, skipping those too small to matter.
 
 No pattern is larger than its parent, so the cells of a small pattern are dropped before it is divided
 any further (Beyer and Ramakrishnan's bottom-up iceberg cube).
@@ -6,14 +6,54 @@ any further (Beyer and Ramakrishnan's bottom-up iceberg cube).
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 
 from helios_stream.analysis.alerts.keys import label_hash, table_keys
-from helios_stream.analysis.alerts.shapes import Shapes
-from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Ints
+from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Ints, Mask
+from helios_stream.errors import SettingsError
 
-_MOST_IN_A_SHAPE = 400
+_MOST_CATEGORIES = 8  # As many as the settings allow. Each one more adds dozens of shapes.
+_FEW_LABELS = 3  # The shapes between three labels and all but one are most of the work, and seldom needed.
+_MOST_IN_A_SHAPE = 400  # Bounds an entity's patterns, while those of 1% of its requests are well counted.
+_NOISE_DIVISOR = 3  # The total wanders by its square root, so a pattern well under that shows nothing.
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """A shape is the set of categories that a pattern fixes.
+
+    A test asks whether a pattern's share of something wider has risen. Column `c` of `test` numbers the
+    test against the parent, which is the same pattern with category `c` left open. The last column numbers
+    the test against the whole entity. -1 means that there is no such test.
+    """
+
+    index: dict[tuple[int, ...], int]
+    prefixes: frozenset[tuple[int, ...]]
+    fixes: Mask
+    test: Ints
+    tests: int
+
+
+@cache
+def shapes_for(categories: int) -> Shapes:
+    """Allow up to three labels, all labels, or all but one: 15 shapes of 4 categories, and 101 of 8."""
+    if not 1 <= categories <= _MOST_CATEGORIES:
+        raise SettingsError(f"Alerts need from 1 to {_MOST_CATEGORIES} categories, not {categories}.")
+    sizes = [size for size in range(1, categories + 1) if size <= _FEW_LABELS or size >= categories - 1]
+    shapes = [shape for size in sizes for shape in combinations(range(categories), size)]
+    fixes = np.array([[category in shape for category in range(categories)] for shape in shapes])
+    has_parents = np.array([len(shape) - 1 in sizes for shape in shapes])
+    tested = np.column_stack([fixes & has_parents[:, None], np.ones(len(shapes), dtype=bool)])
+    return Shapes(
+        index={shape: number for number, shape in enumerate(shapes)},
+        prefixes=frozenset(shape[:end] for shape in shapes for end in range(1, len(shape) + 1)),
+        fixes=fixes,
+        test=np.where(tested, np.cumsum(tested).reshape(tested.shape) - 1, -1),
+        tests=int(tested.sum()),
+    )
 
 
 @dataclass(frozen=True)
@@ -33,7 +73,7 @@ class Patterns:
 
 def resolution(total: Floats) -> Floats:
     """The fewest requests that a pattern needs to be counted, in an entity with `total` in the window."""
-    return np.maximum(np.maximum(np.sqrt(total) / 3, total / _MOST_IN_A_SHAPE), 1)
+    return np.maximum(np.maximum(np.sqrt(total) / _NOISE_DIVISOR, total / _MOST_IN_A_SHAPE), 1)
 
 
 def roll_up(cells: Cells, total: Floats, shapes: Shapes) -> Patterns:
@@ -103,7 +143,7 @@ class _Cube:
 
 def _group(codes: Ints, span: int, weights: Floats) -> tuple[Ints, Ints, Floats]:
     """Give the groups' codes, each element's group, and each group's sum. Groups may be empty."""
-    if span <= 2 * len(codes) + 1024:
+    if span <= 2 * len(codes) + 1024:  # Then a slot for every code is cheaper than a sort.
         groups, group = np.arange(span), codes
     else:
         groups, group = np.unique(codes, return_inverse=True)

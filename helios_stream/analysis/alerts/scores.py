@@ -1,4 +1,4 @@
-"""Measure how far each pattern has risen, and how far is too far for its entity.
+"""Steps 3 and 4: measure how far each pattern has risen, and how far is too far for its entity.
 
 Requests come in visits, so a Poisson test takes every long visit for a miracle. The measure here is the
 squared Hellinger distance, n (asin sqrt(observed share) - asin sqrt(usual share))^2. For a pattern that
@@ -7,46 +7,44 @@ exponential whatever the pattern's size. So one limit for each test serves large
 and that limit is read from the entity's own past.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from helios_stream.analysis.alerts.comparison import Comparison
-from helios_stream.analysis.alerts.memory import HOUR_S, Memory
-from helios_stream.analysis.alerts.patterns import resolution
-from helios_stream.analysis.alerts.shapes import Shapes
+from helios_stream.analysis.alerts.entity_history import HOUR_S, EntityHistory
+from helios_stream.analysis.alerts.expectation import Comparison
+from helios_stream.analysis.alerts.patterns import Shapes, resolution
 from helios_stream.analysis.cells import Floats, Ints, Mask
 
-LEAST_EXCESS = 140
-"""Well over one visitor's page load."""
+MARGIN = 4.0  # Under an exponential tail, what one window in ten reaches is quadrupled by one in 10,000.
+ONGOING_EASE = 2  # An ongoing alert needs half as much as a new one, so that it does not flicker.
 
-ONGOING_EASE = 2
-NO_LIMIT = 1e100
-MARGIN = 4.0
-
-_FEWEST_HOURS = 4
-_DRIFT = 1.1
-_LARGE, _LARGE_RANGE = 50, 5
-_SWING_MARGIN = 5.0
-_MOST_SWING = 1.0
-_HEAVY = 50.0
-_OUTLIERS = 0.1
-_LEAST_LIMIT = 5.0
-_UNTRIED_LIMIT = 100.0
-_UNTRIED_REQUESTS = 200
+_LEAST_EXCESS = 140  # Well over one visitor's page load.
+_PRIOR_WEIGHT = 4  # A parent of a few times the uncounted share has too little past to go by alone.
+_MOST_OVER_COUNTS = 3  # A true rise measures a few times more as a share than as a count, but no more.
+_OUTLIERS = 0.1  # The highest tenth of past rises is set aside, or one crawl would blind a test for days.
+_HEAVY_TAIL = 50.0  # Rises near a page load come from single visits, whose tail needs up to twice the margin.
+_FEWEST_HOURS = 4  # The sum of recent windows is still filling until then, so its rises are no guide.
+_NO_LIMIT = 1e100  # Finite, so that a rise divided by it is a number.
+_LEAST_LIMIT = 5.0  # A test that has never risen would otherwise fail on a handful of requests.
+_FIRST_LIMIT = 100.0  # An entity with no requests behind it has yet to show what one long visit does.
+_FIRST_REQUESTS = 200  # A few visits' worth, after which that allowance is halved.
 
 
 def rises(table: Comparison) -> Floats:
     """Give each pattern's rise in each of its tests, in the columns of `Shapes.test`."""
-    # A parent with little history borrows the entity's mix.
-    borrowed = 4 * table.unseen[:, None]
-    usual = (table.share[:, None] + borrowed * table.label_share) / (table.share[table.parent] + borrowed)
+    # A pattern's usual share of its parent leans on the entity's mix, where the parent is small.
+    prior = _PRIOR_WEIGHT * table.uncounted[:, None]
+    usual = (table.share[:, None] + prior * table.label_share) / (table.share[table.parent] + prior)
     usual = np.column_stack([np.minimum(usual, 1), table.share])
-    usual = usual * _DRIFT / (1 + usual * (_DRIFT - 1))
     wider = np.column_stack([np.where(table.parent >= 0, table.observed[table.parent], 0), table.total])
     now = np.clip(table.observed[:, None] / np.maximum(wider, 1e-9), 0, 1)
-    angle = np.arcsin(np.sqrt(now)) - np.arcsin(np.sqrt(np.minimum(usual, 1)))
+    angle = np.arcsin(np.sqrt(now)) - np.arcsin(np.sqrt(usual))
     # A share also rises when other traffic leaves, so the requests themselves must have risen too.
-    most = 3 * distance(table.observed, table.expected())
-    return np.asarray(np.minimum(wider * np.maximum(angle, 0) ** 2, most[:, None]) / table.crowd()[:, None])
+    most = _MOST_OVER_COUNTS * distance(table.observed, table.expected())
+    rise = np.minimum(wider * np.maximum(angle, 0) ** 2, most[:, None])
+    # A flash crowd magnifies every small shift in the mix, so the rise is taken at the usual size.
+    return np.asarray(rise / table.busyness()[:, None])
 
 
 def distance(observed: Floats, expected: Floats) -> Floats:
@@ -55,69 +53,69 @@ def distance(observed: Floats, expected: Floats) -> Floats:
     return np.asarray(np.maximum(gap, 0) ** 2)
 
 
-def highest(table: Comparison, rise: Floats, building: Mask, shapes: Shapes, entities: int) -> Floats:
-    """Give each entity's highest rise in each test, then its highest swing in each test.
-
-    A swing is a rise for each expected request. It is read from the largest patterns, less Poisson noise.
-    Patterns that are `building` are left out, or a ramp would raise its own limits.
-    """
-    rise = np.where(building[:, None], 0, rise)
-    # A table of one entity may be a part of a larger one.
-    entity = table.entity if entities > 1 else np.zeros_like(table.entity)
-    expected, group = table.expected(), entity * len(shapes.index) + table.shape
-    largest = np.zeros(entities * len(shapes.index))
-    np.maximum.at(largest, group, expected)
-    large = expected >= np.maximum(largest[group] / _LARGE_RANGE, _LARGE)
-    swing = distance(rise, np.ones(1)) / np.where(large, expected, np.inf)[:, None]
+def highest(table: Comparison, rise: Floats, ramping: Mask, shapes: Shapes, entities: int) -> Floats:
+    """Give each entity's highest rise in each test. A ramp is left out, or it would raise its own limits."""
     # Tests that do not exist go to a spare column.
-    slot = (entity[:, None] * (shapes.tests + 1) + shapes.test[table.shape] + 1).ravel()
-    top = np.zeros((2, entities, shapes.tests + 1))
-    np.maximum.at(top[0].ravel(), slot, rise.ravel())
-    np.maximum.at(top[1].ravel(), slot, swing.ravel())
-    return np.hstack([top[0, :, 1:], top[1, :, 1:]])
+    slot = table.entity[:, None] * (shapes.tests + 1) + shapes.test[table.shape] + 1
+    top = np.zeros((entities, shapes.tests + 1))
+    np.maximum.at(top.ravel(), slot.ravel(), np.where(ramping[:, None], 0, rise).ravel())
+    return top[:, 1:]
 
 
-def limits(memory: Memory, scale: int, shapes: Shapes) -> Floats:
-    """Give the rises and swings that alert: multiples of what the entity reaches in its rough hours.
-
-    The very highest are set aside, or one crawl would blind a test for days. Rough tests also have the
-    heavier tails, so the multiple grows with the roughness. An entity that has had few requests has not
-    shown how rough it can be, and gets a higher least limit.
-    """
-    past = memory.recent_scores if scale else memory.scores
-    rough, count = np.zeros(2 * shapes.tests), len(past)
-    if scale and memory.last_s - memory.first_s < _FEWEST_HOURS * HOUR_S:
-        return rough + NO_LIMIT
+def limits(past: EntityHistory, scale: int, shapes: Shapes) -> Floats:
+    """Give the rise that alerts in each test: a multiple of what the entity reaches in its noisy hours."""
+    if scale and past.last_s - past.first_s < _FEWEST_HOURS * HOUR_S:
+        return np.full(shapes.tests, _NO_LIMIT)
+    earlier = past.recent_rises if scale else past.rises
+    noisy, count = np.zeros(shapes.tests), len(earlier)
     if count:
         set_aside = min(max(1, round(count * _OUTLIERS)), count - 1)
-        rough += np.sort(past, axis=0)[count - 1 - set_aside]
-    rise, swing = rough[: shapes.tests], rough[shapes.tests :]
-    least = _LEAST_LIMIT + _UNTRIED_LIMIT / (1 + memory.lifetime_requests / _UNTRIED_REQUESTS)
-    rise_limit = MARGIN * rise * (1 + rise / (rise + _HEAVY)) + least
-    return np.concatenate([rise_limit, np.minimum(_SWING_MARGIN * swing, _MOST_SWING)])
+        noisy += np.sort(earlier, axis=0)[count - 1 - set_aside]
+    least = _LEAST_LIMIT + _FIRST_LIMIT / (1 + past.lifetime_requests / _FIRST_REQUESTS)
+    return np.asarray(MARGIN * noisy * (1 + noisy / (noisy + _HEAVY_TAIL)) + least)
 
 
 def limits_by_pattern(table: Comparison, by_entity: Floats, entity: Ints, shapes: Shapes) -> Floats:
     """Give the limit of each pattern in each test, from a row of `limits` for each entity."""
-    slot = entity[:, None] * by_entity.shape[1] + np.maximum(shapes.test[table.shape], 0)
-    flat = by_entity.ravel()
-    return np.asarray(np.maximum(flat[slot], flat[slot + shapes.tests] * table.expected()[:, None]))
-
-
-def score(table: Comparison, rise: Floats, limit: Floats, ongoing: Mask, sensitivity: float) -> Floats:
-    """Give each pattern's highest rise as a multiple of its limit, or 0 where it does not alert.
-
-    An ongoing alert needs only half as much, so that it does not flicker.
-    """
-    ease = np.where(ongoing, ONGOING_EASE, 1)
-    multiple = (rise / limit).max(axis=1)
-    large = (table.observed - table.expected()) * ease >= least_excess(table, sensitivity)
-    return np.where(large & table.risen() & (multiple * ease * sensitivity >= 1), multiple, 0)
+    return np.asarray(by_entity[entity[:, None], np.maximum(shapes.test[table.shape], 0)])
 
 
 def least_excess(table: Comparison, sensitivity: float) -> Floats:
-    """What was too small to count, now or in the past, cannot be known to be new."""
+    """Give the excess that an alert needs, beside its rise."""
+    # What was too small to count, now or in the past, cannot be known to be new. So the excess must be
+    # twice the resolution at any sensitivity, and four times by default.
     countable = np.maximum(
         resolution(table.total) * max(4 / sensitivity, 2), 2 * resolution(table.usual_total)
     )
-    return np.maximum(countable, LEAST_EXCESS / sensitivity)
+    return np.maximum(countable, _LEAST_EXCESS / sensitivity)
+
+
+def score(table: Comparison, rise: Floats, limit: Floats, ongoing: Mask, sensitivity: float) -> Floats:
+    """Give each pattern's highest rise as a multiple of its limit, or 0 where it does not alert."""
+    ease = np.where(ongoing, ONGOING_EASE, 1)
+    multiple = (rise / limit).max(axis=1)
+    return np.where(is_large(table, ease, sensitivity) & (multiple * ease * sensitivity >= 1), multiple, 0)
+
+
+def is_large(table: Comparison, ease: Ints | int, sensitivity: float) -> Mask:
+    """Mark the patterns whose excess is enough for an alert, in requests and in proportion."""
+    excess = table.observed - table.expected()
+    return np.asarray((excess * ease >= least_excess(table, sensitivity)) & table.risen())
+
+
+def entities_over_limit(
+    table: Comparison,
+    rise: Floats,
+    pasts: Sequence[EntityHistory],
+    scale: int,
+    shapes: Shapes,
+    sensitivity: float,
+) -> set[int]:
+    """Give the entities where a pattern scores enough for a new alert. Few others need their limits read."""
+    rows = np.flatnonzero(is_large(table, 1, sensitivity))
+    if not len(rows):
+        return set()
+    codes, entity = np.unique(table.entity[rows], return_inverse=True)
+    by_entity = np.array([limits(pasts[code], scale, shapes) for code in codes])
+    limit = limits_by_pattern(table.take(rows), by_entity, entity, shapes)
+    return set(codes[entity[(rise[rows] * sensitivity >= limit).any(axis=1)]].tolist())

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from helios_stream.analysis.alerts import History, detect
-from helios_stream.analysis.alerts.memory import MOST_PATTERNS, Memory
-from helios_stream.analysis.alerts.patterns import resolution, roll_up
-from helios_stream.analysis.alerts.shapes import shapes_for
+from helios_stream.analysis.alerts.entity_history import MOST_PATTERNS, EntityHistory
+from helios_stream.analysis.alerts.patterns import resolution, roll_up, shapes_for
 from helios_stream.errors import HeliosError
 from tests.analysis.alerts.traffic import BURST, HOUR, SITE, Watch, spread, to_cells, visits
 
@@ -85,7 +84,7 @@ def test_an_entry_stays_under_500_kb_with_eight_categories_of_ever_new_long_labe
         counts = spread(watch.rng, 60, *[labels] * 8)
         watch.window({SITE: dict.fromkeys(counts, 20)})
     entry = watch.history.changes()[SITE]
-    assert len(Memory.from_bytes(entry).patterns) == MOST_PATTERNS
+    assert len(EntityHistory.from_bytes(entry).patterns) == MOST_PATTERNS
     assert len(entry) < 500_000
 
 
