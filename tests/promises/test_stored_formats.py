@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from confluent_kafka import Producer
 
+from helios_stream.analysis.alerts.entity_history import EntityHistory
+from helios_stream.stream.state.progress import Progress
 from tests.support.processes import fetch, helios
 from tests.support.traffic import HOUR, T0
 
@@ -76,3 +78,25 @@ def test_the_files_of_settings_and_verdicts(tmp_path):
     stored = ["--config", STORED / "helios.toml", "--verdicts", STORED / "verdicts.json"]
     record = json.loads(helios("scan", tmp_path / "log", "--json", *stored).stdout)
     assert (record["entity"], record["baseline"][0]["value"], record["held_back"]) == ("shop.example", 9, 1)
+
+
+def latest_state(key):
+    with zipfile.ZipFile(STORED / "stored.zip") as stored:
+        names = [name for name in stored.namelist() if name.startswith("topics/state/")]
+        return stored.read(max(name for name in names if name.endswith(key.encode().hex())))
+
+
+def test_a_checkpoint_is_written_as_it_was_read():
+    """In a rolling restart, a worker of the old release may take over from one of the new."""
+    stored = latest_state("checkpoint")
+    assert json.loads(Progress.decode(stored, "It").checkpoint()) == json.loads(stored)
+
+
+def test_a_history_is_written_in_the_shape_that_it_was_read_in():
+    stored = latest_state("history/shop.example")
+    history = EntityHistory.from_bytes(stored)
+    written = history.to_bytes()
+    header_bytes = 126
+    assert (len(written), written[:header_bytes]) == (len(stored), stored[:header_bytes])
+    assert history.rises.shape[0] == 10
+    assert history.rises.tolist() == EntityHistory.from_bytes(written).rises.tolist()

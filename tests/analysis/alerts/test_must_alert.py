@@ -41,6 +41,11 @@ def test_an_attack_from_three_countries_is_one_alert(watch):
     assert patterns(watch.alerts(attack)) == [pattern("Safari", None, HTML, "POST")]
 
 
+def test_a_botnet_that_mostly_uses_one_browser_is_one_alert(watch):
+    rest = spread(watch.rng, 400, BROWSERS[4:], "SG", HTML, "POST")
+    assert patterns(watch.alerts(rest + Counter({BURST: 1_200}))) == [pattern(None, "SG", HTML, "POST")]
+
+
 def test_two_unrelated_attacks_are_two_alerts(watch):
     other = ("Wget", "BR", HTML, "POST")
     alerts = watch.alerts({BURST: 300, other: 900})
