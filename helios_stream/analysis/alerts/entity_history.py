@@ -24,7 +24,7 @@ _PEAK_HALF_LIFE = 14 * 24  # A weekly job finds most of its last peak still ther
 _RECENT_HALF_LIFE = 1.5  # Short windows then add up to about two hours' requests.
 
 # With eight categories these limits add up to 470 kB, so an entry fits a Kafka message.
-MOST_PATTERNS = 4_096  # Nearly all that four categories can have above the resolution.
+MOST_PATTERNS = 4_096  # Most of the 6,000 that four categories can have above the resolution.
 MOST_RISES = 48  # Two days of hours, like the usual shares.
 MOST_RECENT_RISES = 24  # One daily cycle.
 MOST_EPISODES = 64  # Four a day, for the 15 days that they are kept.

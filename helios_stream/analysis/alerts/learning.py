@@ -32,9 +32,9 @@ from helios_stream.analysis.cells import Cells, Floats
 _HALF_WEIGHT_REQUESTS = 200  # A few visits say little of the mix, and a crowd should say no more than many.
 _RAMP_WEIGHT = 0.2  # Low enough for a ramp to outrun its expectation, yet a lasting change is still learned.
 _BURST_ENDS = 4  # A burst that is under way wanders too, but not down to a quarter of its height.
-_LEAST_PEAK = 50  # A lower peak could never excuse an excess that is large enough to alert.
+_LEAST_PEAK = 50  # A lower peak would seldom excuse an excess that is large enough to alert.
 _FORGOTTEN = 8  # A share of an eighth of the resolution adds little to what an uncounted pattern is allowed.
-_ALWAYS_KEPT = 0.01  # At a tiny entity the resolution is most of a window, which would drop real patterns.
+_COARSEST = 0.01  # At a tiny entity the resolution is most of a window, which would drop real patterns.
 
 
 def learn(
@@ -125,7 +125,7 @@ def _merge(
 
     # A pattern is kept for its share, for its peak, or for being in this window.
     weights = np.array([past.slow for past in pasts]) * stacked.slow + weight
-    least_slow = np.minimum(resolution(total) / total, _ALWAYS_KEPT) * weights / _FORGOTTEN
+    least_slow = np.minimum(resolution(total) / total, _COARSEST) * weights / _FORGOTTEN
     least_peak = np.maximum(_LEAST_PEAK, 2 * resolution(total))
     priority = np.maximum(slow / least_slow[entity], np.maximum(peak, burst) / least_peak[entity])
     priority[new] += 1

@@ -15,7 +15,7 @@ from helios_stream.analysis.cells import Cells, Floats, Ints, Mask
 _MOST_ROUNDS = 12  # Bounds the work, and nobody reads more alerts than this on one entity.
 _CROWD_SHARE = 0.25  # A wide pattern with this much of the usual traffic is the entity's ordinary visitors.
 _DRIFT_SCORE = 3  # A common label rises past its limit when a country wakes, but seldom this far past.
-_DRIFT_STEP = 1.7  # A country wakes by degrees, where an attack more than doubles in one window.
+_DRIFT_STEP = 1.7  # A country wakes by degrees, where an attack jumps in one window.
 _DRIFT_RANGE = 20  # More than night and day differ by, so a slow attack cannot drift without end.
 _PEAK_GROWTH = 1.5  # A job's size varies from run to run, so it may exceed its earlier peak by half.
 _THIN_RATE = 0.4  # A few requests a window are noisy, so under half of an alert's rate keeps it going.
