@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from helios_stream.analysis.alerts.entity_history import COUNT, MOST_SNAPSHOTS, EntityHistory
+from helios_stream.analysis.alerts.entity_history import COUNT, COUNT_MASK, MOST_SNAPSHOTS, EntityHistory
 from helios_stream.analysis.alerts.search import Excess, Window
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -27,7 +27,7 @@ def describe(
         "score": round(excess.score, 2),
         "status": "new" if excess.episode.first_s == window.start_s else "ongoing",
         "first_seen": _iso(excess.episode.first_s),
-        "excess_share": round(excess.part, 4),
+        "excess_share": round(excess.excess_share, 4),
         "normal_share": round(excess.usual_share, 4),
         "summary": _summary(pattern, excess),
         "timeline": [*_earlier(excess, past, window), now],
@@ -56,7 +56,7 @@ def _earlier(excess: Excess, past: EntityHistory, window: Window) -> list[dict[s
     for start_s in range(first_s, window.start_s, window.length_s):
         _, normal, packed = snapshots.get(start_s, (start_s, 0.0, b""))
         counts = np.frombuffer(packed, COUNT)
-        observed = counts["requests"][counts["key"] == excess.episode.key & 0xFFFF_FFFF].sum()
+        observed = counts["requests"][counts["key"] == excess.episode.key & COUNT_MASK].sum()
         points.append(_point(start_s, float(observed), excess.usual_share * normal))
     return points
 

@@ -55,7 +55,7 @@ def detect(
     # 1. Count patterns.
     patterns = roll_up(cells, total, window.shapes)
 
-    # 2. Expect. There is a table for each scale: the window, and if it is short, the recent ones together.
+    # 2. Expect. A table for each scale: 0 is the window, and 1, if that is short, the recent ones together.
     tables = compare(patterns, total, pasts, window_start, window_s)
 
     # 3. Test each pattern's share against its entity and its parents.
@@ -66,7 +66,8 @@ def detect(
     for scale, (table, rise) in enumerate(zip(tables, rises, strict=True)):
         over_limit |= scores.entities_over_limit(table, rise, pasts, scale, window.shapes, sensitivity)
 
-    # 5. Name the excess, where an entity is over a limit or already has an alert.
+    # 5. Name the excess, where an entity is over a limit or already has an alert. The search excuses
+    #    ordinary traffic that has grown, and what the entity has seen before.
     updates = _updates(tables, rises, total, has_learned, window)
     for code, rows in enumerate(spans(patterns.entity, len(total))):
         entity, past, update = cells.entity_names[code], pasts[code], updates[code]
@@ -74,7 +75,7 @@ def detect(
         is_alerting = bool(episodes.running(past.episodes, window_start, window_s))
         if len(update.key) and (is_alerting or (code in over_limit and has_learned[code])):
             own_cells = EntityCells(cells, code, benign, window.shapes)
-            search = Search([table.part(rows) for table in tables], own_cells, past, window, update)
+            search = Search([table.of_entity(rows) for table in tables], own_cells, past, window, update)
             assessment.alerts = [
                 describe(entity, own_cells.pattern(excess.labels), excess, past, window)
                 for excess in search.run()

@@ -41,6 +41,7 @@ PATTERN = np.dtype(
 count in the latest window, `burst` the height of the burst that it may be in, and `peak` that of the
 highest burst that has ended."""
 COUNT = np.dtype([("key", "<u4"), ("requests", "<u4")])
+COUNT_MASK = 0xFFFF_FFFF  # A snapshot keeps the low bits of a key, which is enough to find a known one.
 
 _NO_PATTERNS: Records = np.zeros(0, PATTERN)
 _NO_RISES: Rises = np.zeros((0, 0), np.float32)
@@ -146,6 +147,7 @@ class EntityHistory:
             return body[offset - size : offset]
 
         past.patterns = np.frombuffer(take(patterns * PATTERN.itemsize), PATTERN)
+        # The second half of the columns is padding: see `_padded`.
         past.rises = np.frombuffer(take(rows * columns * 4), "<f4").reshape(rows, columns)[:, : columns // 2]
         past.recent_rises = np.frombuffer(take(hours * columns * 4), "<f4").reshape(hours, columns)[
             :, : columns // 2

@@ -13,7 +13,7 @@ from helios_stream.analysis.alerts.entity_history import (
 _PAUSE_S = 900  # Tools pause between runs, and with short windows each run would be a new alert.
 _SMOOTHING = 0.25  # An episode's rate is that of its last four windows or so, not of one noisy window.
 _PUNCTUAL_DAYS = 2  # The same time of day, twice before, is seldom chance.
-_DAYS = 3  # Without a fixed time, it takes one more day to call it routine.
+_ANY_TIME_DAYS = 3  # Without a fixed time, it takes one more day to call it routine.
 _GROWTH = 2  # A routine run varies in size, but one that has doubled is news again.
 _KEPT_S = 15 * DAY_S  # Two runs of a weekly job.
 
@@ -49,7 +49,7 @@ def is_recurring(episodes: Sequence[Episode], now: Episode, observed: float, win
             days.add(days_ago)
             if into_s <= old.last_s - old.first_s + 2 * slack_s < DAY_S:
                 punctual_days.add(days_ago)
-    return len(punctual_days) >= _PUNCTUAL_DAYS or len(days) >= _DAYS
+    return len(punctual_days) >= _PUNCTUAL_DAYS or len(days) >= _ANY_TIME_DAYS
 
 
 def record(episodes: Sequence[Episode], current: Collection[Episode], window_start: int) -> list[Episode]:

@@ -51,7 +51,7 @@ class Comparison(Patterns):
         """Take some rows. Their `parent` still points into the whole table."""
         return type(self)(**{name: column[rows] for name, column in vars(self).items()})
 
-    def part(self, rows: slice) -> Self:
+    def of_entity(self, rows: slice) -> Self:
         """Take the rows of one entity, as a table of its own."""
         part = self.take(rows)
         return replace(
@@ -125,6 +125,7 @@ def compare(
     weight = np.maximum(slow * past.slow - fast * past.fast, 1e-300)
     share = recalled("slow") * (past.slow / weight)[entity] - recalled("fast") * (past.fast / weight)[entity]
     share, last = np.maximum(share, 0), recalled("last")
+    # What was too small to count lay between nothing and the resolution, so take the middle.
     uncounted = np.minimum(resolution(usual_total) / usual_total / 2, _MOST_UNCOUNTED)[entity]
     allowed, label_share, parent = _allowed_shares(patterns, share, uncounted, total, windows > 0)
     table = Comparison(

@@ -8,6 +8,7 @@ from helios_stream.analysis.alerts import episodes
 from helios_stream.analysis.alerts.detection import Assessment
 from helios_stream.analysis.alerts.entity_history import (
     COUNT,
+    COUNT_MASK,
     HOUR_S,
     MOST_IN_A_SNAPSHOT,
     MOST_PATTERNS,
@@ -33,8 +34,8 @@ _HALF_WEIGHT_REQUESTS = 200  # A few visits say little of the mix, and a crowd s
 _RAMP_WEIGHT = 0.2  # Low enough for a ramp to outrun its expectation, yet a lasting change is still learned.
 _BURST_ENDS = 4  # A burst that is under way wanders too, but not down to a quarter of its height.
 _LEAST_PEAK = 50  # A lower peak would seldom excuse an excess that is large enough to alert.
-_FORGOTTEN = 8  # A share of an eighth of the resolution adds little to what an uncounted pattern is allowed.
-_COARSEST = 0.01  # At a tiny entity the resolution is most of a window, which would drop real patterns.
+_FADED_DIVISOR = 8  # A share of an eighth of the resolution is within what any pattern is allowed.
+_MOST_RESOLUTION = 0.01  # A tiny entity's resolution is most of a window, and would drop real patterns.
 
 
 def learn(
@@ -125,8 +126,8 @@ def _merge(
 
     # A pattern is kept for its share, for its peak, or for being in this window.
     weights = np.array([past.slow for past in pasts]) * stacked.slow + weight
-    least_slow = np.minimum(resolution(total) / total, _COARSEST) * weights / _FORGOTTEN
-    least_peak = np.maximum(_LEAST_PEAK, 2 * resolution(total))
+    least_slow = np.minimum(resolution(total) / total, _MOST_RESOLUTION) * weights / _FADED_DIVISOR
+    least_peak = np.maximum(_LEAST_PEAK, 2 * resolution(total))  # No smaller excess can alert.
     priority = np.maximum(slow / least_slow[entity], np.maximum(peak, burst) / least_peak[entity])
     priority[new] += 1
     kept = np.flatnonzero(priority >= 1)
@@ -161,7 +162,7 @@ def _with_row(rows: Rises, row: Floats, shared: bool) -> Rises:
 
 def _snapshot(update: Update, window_start: int) -> Snapshot:
     counts = np.empty(len(update.key), COUNT)
-    counts["key"], counts["requests"] = update.key, np.minimum(update.observed, 0xFFFF_FFFF)
+    counts["key"], counts["requests"] = update.key & COUNT_MASK, np.minimum(update.observed, COUNT_MASK)
     if len(counts) > MOST_IN_A_SNAPSHOT:
         alerting = np.isin(update.key, list(update.episodes))
         counts = _top(counts, np.where(alerting, np.inf, update.observed), MOST_IN_A_SNAPSHOT)
@@ -174,7 +175,7 @@ def _accept(past: EntityHistory, update: Update, accepted: Floats, window_s: int
     extra = np.zeros(len(table))
     _, rows, sources = np.intersect1d(table["key"], update.key, assume_unique=True, return_indices=True)
     extra[rows] = accepted[sources]
-    total = max(update.normal_total, 0) + update.accepted_total
+    total = update.normal_total + update.accepted_total
     for column, weight in (("slow", past.slow), ("fast", past.fast)):
         table[column] = table[column] * (1 - update.accepted_total / total) + weight * extra / total
     table["last"] += extra

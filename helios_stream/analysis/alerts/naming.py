@@ -7,26 +7,28 @@ import numpy as np
 
 from helios_stream.analysis.alerts.expectation import FULL_SHARE, Comparison
 from helios_stream.analysis.alerts.keys import KEY_MASK, label_count
-from helios_stream.analysis.alerts.scores import distance
+from helios_stream.analysis.alerts.scores import ONGOING_EASE, distance
 from helios_stream.analysis.cells import Floats, Mask
 
 _NEARLY_ALL = 0.93  # Short of all, since ordinary noise makes up a few percent of any excess.
 _A_PART = 0.15  # About twice that noise, so a part this large is really there.
 _LEAST_OF_SEED = 0.25  # A narrower pattern with less of the excess would leave most of it unexplained.
 _ABOUT_THE_SAME = 0.8  # An earlier name may miss a fifth of the excess, if that keeps the alert's id.
+_AS_LIKELY = 0.5  # Nor may it take in so much normal traffic that it explains under half as well.
+_ALIKE = 0.5  # Related patterns whose excesses differ by less than half are views of one attack.
 _COMMON_SHARE = 0.005  # A rarer label is a few visitors, so its growth is not ordinary traffic's.
 _MOST_OF_IT = 0.6  # A pattern with well over half of a label's usual traffic is that label by another name.
 
 
 class Naming:
-    """`alarming` marks the patterns that failed a test. `noise` is each pattern's ordinary rise."""
+    """`alarming` marks the patterns that failed a test. `least_rise` keeps an alert on each going."""
 
-    def __init__(self, table: Comparison, alarming: Mask, noise: Floats, least_excess: float) -> None:
-        self._table, self._noise, self._least_excess = table, noise, least_excess
+    def __init__(self, table: Comparison, alarming: Mask, least_rise: Floats, least_excess: float) -> None:
+        self._table, self._least_rise, self._least_excess = table, least_rise, least_excess
         self._size = label_count(table.key)
-        # Half of an alert's excess makes a candidate, as it is enough to keep an alert going.
+        # A candidate has enough excess to keep an alert going.
         excess = table.observed - table.expected()
-        is_candidate = table.risen() & (excess >= least_excess / 2)
+        is_candidate = table.risen() & (excess >= least_excess / ONGOING_EASE)
         self._likelihood = np.where(is_candidate, _log_likelihood(table), 0)
         self.seed = seed = self._likeliest(alarming)
         # The pattern that failed its test may be a poor name, so its wider and narrower ones compete too.
@@ -46,13 +48,13 @@ class Naming:
             row = wider
         table, excess, likelihood = self._table, self._excess, self._likelihood
         same = np.isin(table.key & KEY_MASK, list(earlier)) & (table.within(row) | table.around(row))
-        same &= (excess >= _ABOUT_THE_SAME * excess[row]) & (likelihood >= likelihood[row] / 2)
+        same &= (excess >= _ABOUT_THE_SAME * excess[row]) & (likelihood >= _AS_LIKELY * likelihood[row])
         return self._likeliest(same) if same.any() else row
 
     def alike(self, row: int) -> Mask:
         """Mark the patterns that describe about the same excess, and the one that led to it."""
         table, excess = self._table, self._excess
-        alike = (table.within(row) | table.around(row)) & (abs(excess - excess[row]) <= excess[row] / 2)
+        alike = (table.within(row) | table.around(row)) & (abs(excess - excess[row]) <= _ALIKE * excess[row])
         alike[[row, self.seed]] = True
         return np.asarray(alike)
 
@@ -100,7 +102,7 @@ class Naming:
         observed = self._table.observed[parents] - self._table.observed[row]
         expected = np.maximum(self._expected[parents] - self._expected[row], 0)
         goes_on = (observed - expected >= np.maximum(_A_PART * self._excess[row], expected)) & (
-            distance(observed, expected) >= self._noise[parents]
+            distance(observed, expected) >= self._least_rise[parents]
         )
         for parent in sorted(parents[goes_on].tolist(), key=lambda parent: -self._likelihood[parent]):
             if self._unrelated_part(parent) is None:

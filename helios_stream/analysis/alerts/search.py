@@ -21,7 +21,7 @@ _PEAK_GROWTH = 1.5  # A job's size varies from run to run, so it may exceed its 
 _THIN_RATE = 0.4  # A few requests a window are noisy, so under half of an alert's rate keeps it going.
 _THIN_REQUESTS = 2  # One stray request must not keep an alert going.
 _WHOLE = 0.99  # Short of 1 only for rounding.
-_UNCOUNTED = 1  # Counts as one label and is no label's hash, so a key that includes it leads to no row.
+_NO_HASH = 1  # Counts as one label and is no label's hash, so a key that includes it leads to no row.
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Excess:
-    """What is to be reported. `requests` were taken as excess, and `part` is their share of all found."""
+    """What is to be reported. `requests` were taken as excess, and `excess_share` is their part of all."""
 
     row: int
     labels: Ints
@@ -46,7 +46,7 @@ class Excess:
     requests: float
     usual_share: float
     score: float
-    part: float = 1.0
+    excess_share: float = 1.0
 
 
 class EntityCells:
@@ -91,7 +91,7 @@ class EntityCells:
         for category, codes in enumerate(self._labels[cells].T):
             known, first = np.unique(table.labels[:, category], return_index=True)
             position, found = locate(known, codes)
-            hashes[category] = np.where(found, table.hashes[first[position], category], _UNCOUNTED)
+            hashes[category] = np.where(found, table.hashes[first[position], category], _NO_HASH)
         return hashes
 
 
@@ -116,14 +116,14 @@ class Search:
         self._least_excess = float(scores.least_excess(tables[0], window.sensitivity)[0])
 
     def run(self) -> list[Excess]:
-        """Give what is to be reported, the highest score first. All excess is taken out of the update."""
+        """Give what is to be reported, the highest score first. The update is corrected on the way."""
         self._search(0)
         if len(self._tables) > 1:
             self._continue_thin_alerts()
             self._search(1)
         self._correct_update()
         everything = self._all_excess() if self._found else 0
-        found = [replace(one, part=min(one.requests / everything, 1)) for one in self._found]
+        found = [replace(one, excess_share=min(one.requests / everything, 1)) for one in self._found]
         return sorted(found, key=lambda one: -one.score)
 
     def _search(self, scale: int) -> None:
@@ -136,7 +136,7 @@ class Search:
             score = np.where(settled, 0, scores.score(table, rise, limit, ongoing, sensitivity))
             if not score.any():
                 break
-            naming = Naming(table, score > 0, limit[:, -1] / 2, self._least_excess)
+            naming = Naming(table, score > 0, limit[:, -1] / scores.ONGOING_EASE, self._least_excess)
             row = naming.choose([episode.key for episode in self._past.episodes])
             label = None if ongoing[row] else naming.grown_label(row)
             if _is_crowd(table, row):
@@ -234,7 +234,8 @@ class Search:
         table = self._tables[0]
         expected = table.expected()
         near = np.logical_or.reduce([table.around(one.row) for one in self._found])
-        left = (table.observed - expected)[near & (table.observed >= 2 * expected)].max(initial=0)
+        is_mostly_excess = table.observed >= 2 * expected
+        left = (table.observed - expected)[near & is_mostly_excess].max(initial=0)
         return self._update.total - self._update.normal_total + float(left)
 
     def _limit(self, scale: int) -> Floats:

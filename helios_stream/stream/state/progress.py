@@ -50,7 +50,7 @@ class Window(BaseModel):
 
 
 class Progress(BaseModel):
-    model_config = ConfigDict(serialize_by_alias=True)
+    model_config = ConfigDict(serialize_by_alias=True, validate_by_name=True)
 
     version: int = VERSION
     definition: dict[str, str]
@@ -62,9 +62,7 @@ class Progress(BaseModel):
     published: list[tuple[int, int]] = []  # Ranges of time, in order.
     learned: int = -1  # The start of the latest window in the history.
     draining: bool = False
-    accounting: Accounting = Field(
-        default_factory=Accounting, alias="ledger"
-    )  # Its name in the stored format.
+    accounting: Accounting = Field(default_factory=Accounting, alias="ledger")  # As it is stored.
     watermarks: Watermarks = Watermarks()
     gaps: list[tuple[int, int]] = []  # Ranges of time from which events were lost.
     lost_since: dict[int, int] = {}  # For a partition, the start of a gap whose end is not yet known.
