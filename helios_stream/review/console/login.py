@@ -1,14 +1,10 @@
-"""Signing in and out, and the static files, which the login form needs too."""
+"""Signing in and out."""
 
 from aiohttp import web
 
 from helios_stream.review.console.call import Call
 from helios_stream.review.console.guard import redirect
 from helios_stream.review.console.responses import page
-from helios_stream.review.finding import NotFoundError
-from helios_stream.review.pages.rendering import static
-
-_TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 def login_form(call: Call) -> web.Response:
@@ -29,14 +25,3 @@ def logout(call: Call) -> web.Response:
     response = redirect("/login")
     response.del_cookie(call.access.cookie)
     return response
-
-
-def static_file(call: Call) -> web.Response:
-    name = call.text("name")
-    return web.Response(text=static(name), content_type=_TYPES[name.rpartition(".")[2]])
-
-
-def nothing(call: Call) -> web.Response:
-    raise NotFoundError(
-        f"Nothing answers {call.request.method} at this address. Check the path and the method."
-    )

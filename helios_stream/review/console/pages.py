@@ -6,13 +6,16 @@ from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.review.console.call import Call
 from helios_stream.review.console.guard import redirect
 from helios_stream.review.console.responses import Addresses, page
+from helios_stream.review.finding import NotFoundError
 from helios_stream.review.pages import views
 from helios_stream.review.pages.explanation import Explainer
+from helios_stream.review.pages.rendering import static
 from helios_stream.review.verdicts import new_verdict, newest_first, undo
 from helios_stream.rules import Rule
 from helios_stream.settings.types import duration
 
 _ALERTS, _RECORDS, _ELSEWHERE = 8, 50, 20
+_TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 def overview(call: Call) -> web.Response:
@@ -116,3 +119,14 @@ def give_verdict(call: Call) -> web.Response:
 def undo_verdict(call: Call) -> web.Response:
     undo(call.backend.verdicts, call.text("id"))
     return redirect(call.next_page("/verdicts"))
+
+
+def static_file(call: Call) -> web.Response:
+    name = call.text("name")
+    return web.Response(text=static(name), content_type=_TYPES[name.rpartition(".")[2]])
+
+
+def nothing(call: Call) -> web.Response:
+    raise NotFoundError(
+        f"Nothing answers {call.request.method} at this address. Check the path and the method."
+    )

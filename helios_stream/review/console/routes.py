@@ -26,7 +26,7 @@ ROUTES = (
     ("GET", "/login", "login.login_form"),
     ("POST", "/login", "login.login"),
     ("POST", "/logout", "login.logout"),
-    ("GET", r"/static/{name:helios\.css|helios\.js|icon\.svg}", "login.static_file"),
+    ("GET", r"/static/{name:helios\.css|helios\.js|icon\.svg}", "pages.static_file"),
     ("GET", "/api/v1/windows", "api.windows"),
     ("GET", "/api/v1/windows/{time}", "api.summary"),
     ("GET", "/api/v1/records", "api.records"),
@@ -36,7 +36,7 @@ ROUTES = (
     ("GET", "/api/v1/verdicts", "api.verdicts"),
     ("POST", "/api/v1/verdicts", "api.give_verdict"),
     ("DELETE", "/api/v1/verdicts/{id}", "api.undo_verdict"),
-    ("*", "/{rest:.*}", "login.nothing"),
+    ("*", "/{rest:.*}", "pages.nothing"),
 )
 
 
