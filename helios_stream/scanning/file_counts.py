@@ -19,19 +19,18 @@ _REJECTS_KEPT = 5
 
 
 class FileCounts:
-    """Call `add`, then go through `take_windows` once. Memory grows with cells, not with lines."""
+    """Call `add` once, then go through `take_windows`. Memory grows with cells, not with lines."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._reader = Reader(settings, counting.fields(settings))
-        self._dictionary = counting.new_dictionary()
         self._windows: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self.accounting = dict.fromkeys(["read", "counted", "filtered", "rejected"], 0)
         self.rejects: list[str] = []  # The first few, each with its file, line and reason.
         self.latin1_file: str | None = None  # The first that is not all UTF-8.
 
     def add(self, chunks: Iterable[Chunk], on_progress: Callable[[], None]) -> None:
-        count = partial(counting.count, settings=self._settings, dictionary=self._dictionary)
+        count = partial(counting.count, settings=self._settings, dictionary=counting.new_dictionary())
         for chunk in read_chunks(chunks, self._reader, lambda batch: count(batch.requests)):
             self._account(chunk)
             for start, counts in chunk.result.items():

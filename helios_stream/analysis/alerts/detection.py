@@ -43,9 +43,9 @@ def detect(
     """
     if not sensitivity > 0:
         raise SettingsError("The sensitivity must be above 0.")
-    present = np.flatnonzero(np.bincount(cells.entity, cells.requests)).tolist()
-    assessments = {cells.entity_names[code]: Assessment(learning=True) for code in present}
-    cells, benign, total = _tracked(cells, benign, history)
+    total = np.bincount(cells.entity, cells.requests, len(cells.entity_names)).astype(np.float64)
+    assessments = {cells.entity_names[code]: Assessment(learning=True) for code in np.flatnonzero(total)}
+    cells, benign, total = _tracked(cells, benign, total, history)
     if not cells.entity_names:
         return assessments
     window = Window(window_start, window_s, sensitivity, shapes_for(len(cells.categories)))
@@ -64,7 +64,9 @@ def detect(
     # 4. Calibrate: hold each rise against a limit that comes from the entity's own past.
     over_limit: set[int] = set()
     for scale, (table, rise) in enumerate(zip(tables, rises, strict=True)):
-        over_limit |= scores.entities_over_limit(table, rise, pasts, scale, window.shapes, sensitivity)
+        over_limit |= scores.entities_over_limit(
+            table, rise, pasts, has_learned, scale, window.shapes, sensitivity
+        )
 
     # 5. Name the excess, where an entity is over a limit or already has an alert. The search excuses
     #    ordinary traffic that has grown, and what the entity has seen before.
@@ -73,25 +75,26 @@ def detect(
         entity, past, update = cells.entity_names[code], pasts[code], updates[code]
         assessments[entity] = assessment = Assessment(learning=not has_learned[code], update=update)
         is_alerting = bool(episodes.running(past.episodes, window_start, window_s))
-        if len(update.key) and (is_alerting or (code in over_limit and has_learned[code])):
+        if len(update.key) and (is_alerting or code in over_limit):
             own_cells = EntityCells(cells, code, benign, window.shapes)
             search = Search([table.of_entity(rows) for table in tables], own_cells, past, window, update)
             assessment.alerts = [
-                describe(entity, own_cells.pattern(excess.labels), excess, past, window)
+                describe(entity, own_cells.pattern(patterns.labels[rows][excess.row]), excess, past, window)
                 for excess in search.run()
             ]
             assessment.held_back = search.held_back
     return assessments
 
 
-def _tracked(cells: Cells, benign: Mask | None, history: History) -> tuple[Cells, Mask, Floats]:
+def _tracked(
+    cells: Cells, benign: Mask | None, total: Floats, history: History
+) -> tuple[Cells, Mask, Floats]:
     """Keep the entities that have a history, and as many of the largest others as could get one.
 
     Gives their cells, which of those are benign, and each entity's requests. The overflow entity is a
     changing mix of entities, so it never learns and never alerts.
     """
     names = cells.entity_names
-    total = np.bincount(cells.entity, cells.requests, len(names)).astype(np.float64)
     present = [code for code in np.argsort(-total, kind="stable").tolist() if total[code]]
     known = [code for code in present if names[code] in history]
     new = [code for code in present if names[code] not in history and names[code] != OVERFLOW]

@@ -107,12 +107,13 @@ def entities_over_limit(
     table: Comparison,
     rise: Floats,
     pasts: Sequence[EntityHistory],
+    has_learned: Mask,
     scale: int,
     shapes: Shapes,
     sensitivity: float,
 ) -> set[int]:
-    """Give the entities where a pattern scores enough for a new alert. Few others need their limits read."""
-    rows = np.flatnonzero(is_large(table, 1, sensitivity))
+    """Give the entities that are past learning and have a pattern that scores enough for a new alert."""
+    rows = np.flatnonzero(is_large(table, 1, sensitivity) & has_learned[table.entity])
     if not len(rows):
         return set()
     codes, entity = np.unique(table.entity[rows], return_inverse=True)

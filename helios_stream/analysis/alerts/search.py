@@ -39,7 +39,6 @@ class Excess:
     """What is to be reported. `requests` were taken as excess, and `excess_share` is their part of all."""
 
     row: int
-    labels: Ints
     episode: Episode
     observed: float
     expected: float
@@ -191,7 +190,6 @@ class Search:
                 self._found.append(
                     Excess(
                         row=row,
-                        labels=table.labels[row],
                         episode=episode,
                         observed=float(self._update.observed[row]),
                         expected=float(table.expected()[row]),
