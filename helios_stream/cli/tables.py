@@ -1,17 +1,19 @@
 """Records for a person at a terminal. Log text is never taken for markup or for an escape."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import orjson
 from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.records import Record
 from helios_stream.logs.advice import shown
 
 _LABEL_CHARS = 40
+_STYLES = {"high": "bold red", "medium": "bold yellow", "low": ""}
 
 
 class Terminal:
@@ -31,13 +33,8 @@ class Terminal:
         listed = list(rows)
         right = [isinstance(cell, int | float) for cell in listed[0]] if listed else [False] * len(head)
         cells = [[_cell(cell) for cell in row] for row in [head, *listed]]
-        widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-        for index, row in enumerate(cells):
-            pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-            padded = [
-                pad + cell if at else cell + pad for cell, pad, at in zip(row, pads, right, strict=True)
-            ]
-            self.line((" " * indent + "  ".join(padded)).rstrip(), "" if index else "dim")
+        for index, line in enumerate(_aligned(cells, right)):
+            self.line((" " * indent + line).rstrip(), "" if index else "dim")
 
     def alerts(self, records: Iterable[Record]) -> None:
         for record in records:
@@ -47,6 +44,22 @@ class Terminal:
                 self.line(f"ALERT {alert['id']}  {where}  {alert['status']}{threat}", "bold red")
                 self.line(f"  {pattern(alert['pattern'])}")
                 self.line(f"  {shown(alert['summary'], 600)}")
+
+    def incidents(self, incidents: Sequence[Published]) -> None:
+        """A row each. High and medium ones have their reasons under them."""
+        if not incidents:
+            self.line("No incidents.")
+            return
+        names = ["severity", "kind", "entity", "first_seen", "last_seen", "status", "id"]
+        rows = [[name.replace("_", " ") for name in names]]
+        rows += [[shown(one[name], _LABEL_CHARS) for name in names] for one in incidents]
+        head, *lines = _aligned(rows, [False] * len(names))
+        self.line(head, "dim")
+        for incident, line in zip(incidents, lines, strict=True):
+            self.line(line + "  known threat" * incident["known_threat"], _STYLES[incident["severity"]])
+            self.line(f"  {shown(incident['summary'], 600)}")
+            if incident["severity"] != "low":
+                self.line(f"  {shown(' '.join(incident['reasons']), 1200)}", "dim")
 
     def recommendations(self, records: Sequence[Record], entity_field: str = "entity") -> None:
         """One table for the records of one window."""
@@ -95,6 +108,14 @@ def print_json(objects: Iterable[object]) -> None:
 _CONTROLS = {
     code: f"\\u{code:04x}" for code in (*range(0x7F, 0xA0), *range(0x2028, 0x202F), *range(0x2066, 0x206A))
 }
+
+
+def _aligned(cells: Sequence[Sequence[str]], right: Sequence[bool]) -> Iterator[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = (pad + cell if at else cell + pad for cell, pad, at in zip(row, pads, right, strict=True))
+        yield "  ".join(padded).rstrip()
 
 
 def _notes(record: Record) -> list[str]:

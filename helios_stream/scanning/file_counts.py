@@ -4,26 +4,33 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import polars as pl
 
 from helios_stream.analysis import counting
 from helios_stream.analysis.cells import Cells
+from helios_stream.analysis.incidents import signals
 from helios_stream.logs.advice import shown
 from helios_stream.logs.chunks import ReadChunk, read_chunks
 from helios_stream.logs.files import Chunk
-from helios_stream.logs.reader import Reader
+from helios_stream.logs.reader import Batch, Reader
+from helios_stream.scanning.file_incidents import FileIncidents, Reduced
 from helios_stream.settings import Settings
 
 _REJECTS_KEPT = 5
 
 
 class FileCounts:
-    """Call `add` once, then go through `take_windows`. Memory grows with cells, not with lines."""
+    """Call `add` once, then go through `take_windows`. Memory grows with cells, not with lines.
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._reader = Reader(settings, counting.fields(settings))
+    The same pass feeds `incidents`. With `has_windows` false, it does nothing else.
+    """
+
+    def __init__(self, settings: Settings, incidents: FileIncidents | None, has_windows: bool) -> None:
+        self._settings, self._incidents, self._has_windows = settings, incidents, has_windows
+        fields = counting.fields(settings) if has_windows else [settings.entity]
+        self._reader = Reader(settings, fields, signals.FIELDS if incidents else ())
         self._windows: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self.accounting = dict.fromkeys(["read", "counted", "filtered", "rejected"], 0)
         self.rejects: list[str] = []  # The first few, each with its file, line and reason.
@@ -31,9 +38,18 @@ class FileCounts:
 
     def add(self, chunks: Iterable[Chunk], on_progress: Callable[[], None]) -> None:
         count = partial(counting.count, settings=self._settings, dictionary=counting.new_dictionary())
-        for chunk in read_chunks(chunks, self._reader, lambda batch: count(batch.requests)):
+        incidents = self._incidents
+
+        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], Reduced | None]:
+            windows = count(batch.requests) if self._has_windows else {}
+            return windows, incidents.reduce(batch.requests) if incidents else None
+
+        for chunk in read_chunks(chunks, self._reader, reduce):
             self._account(chunk)
-            for start, counts in chunk.result.items():
+            windows, reduced = chunk.result
+            if incidents and reduced:
+                incidents.add(reduced)
+            for start, counts in windows.items():
                 parts = self._windows[start]
                 parts.append(counts)
                 if counting.merge_is_due(list(map(len, parts))):
@@ -49,7 +65,7 @@ class FileCounts:
                 coming.extend(pool.submit(self._cells, later) for later in starts[index : index + 1])
                 yield start, coming.popleft().result()
 
-    def _account(self, chunk: ReadChunk[dict[int, pl.DataFrame]]) -> None:
+    def _account(self, chunk: ReadChunk[Any]) -> None:
         batch = chunk.batch
         if chunk.lines.has_latin1:
             self.latin1_file = self.latin1_file or chunk.name

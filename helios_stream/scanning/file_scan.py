@@ -4,11 +4,13 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 
 from helios_stream.analysis.alerts import History
+from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.records import ClosedWindow, close_window
 from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import FORMAT_ADVICE
 from helios_stream.logs.files import Chunk, LogFiles, find_files
 from helios_stream.scanning.file_counts import FileCounts
+from helios_stream.scanning.file_incidents import FileIncidents
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.scanning.warnings import ScanWarnings
 from helios_stream.settings import Settings
@@ -17,14 +19,20 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 class FileScan:
-    """Call `count`, go through `close_windows` once, and then ask for the `warnings`."""
+    """Call `count`, go through `close_windows` and `find_incidents` once, and then ask for the `warnings`.
 
-    def __init__(self, paths: Paths, settings: Settings) -> None:
+    What is not asked for with `windows` or `incidents` is not worked out, and comes back empty.
+    """
+
+    def __init__(
+        self, paths: Paths, settings: Settings, windows: bool = True, incidents: bool = False
+    ) -> None:
         self.settings = settings
         self.paths = find_files([paths] if isinstance(paths, str | os.PathLike) else paths)
         self.files = LogFiles(self.paths)
         self.verdicts = VerdictFile(settings.verdicts).all()
-        self.counts = FileCounts(settings)
+        self._incidents = FileIncidents(settings, self.verdicts) if incidents else None
+        self.counts = FileCounts(settings, self._incidents, windows)
         self._warnings = ScanWarnings(settings)
 
     def count(
@@ -48,5 +56,8 @@ class FileScan:
             self._warnings.note(cells, closed.records)
             yield closed
 
+    def find_incidents(self) -> list[Published]:
+        return self._incidents.find() if self._incidents else []
+
     def warnings(self) -> list[str]:
-        return self._warnings.messages(self.counts)
+        return self._warnings.messages(self.counts) + (self._incidents.warnings() if self._incidents else [])

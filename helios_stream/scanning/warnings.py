@@ -41,7 +41,8 @@ class ScanWarnings:
             for field, requests in self._unknown.items()
             if requests >= _NEARLY_ALL * counted
         ]
-        if self._requests_after_learning <= (1 - _NEARLY_ALL) * counted:
+        has_windows = self._most_entities > 0
+        if has_windows and self._requests_after_learning <= (1 - _NEARLY_ALL) * counted:
             found.append(
                 f"Few or no alerts were possible, as each {entity} learns for its first {LEARNING_WINDOWS} "
                 "windows. Give more of the log, or a shorter --window."
@@ -56,7 +57,7 @@ class ScanWarnings:
                 f"{shown(counts.latin1_file)} has bytes that are not UTF-8, which were read as Latin-1. "
                 "If it is in another code page, convert it with iconv."
             )
-        if not self._has_value:
+        if has_windows and not self._has_value:
             found.append(f"{settings.summed} is missing or 0 in every request. Check --metric.")
         if self._most_entities == 1:
             found.append(

@@ -10,7 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, m
 from helios_stream.errors import SettingsError
 from helios_stream.settings import types
 
-INPUT, ANALYSIS, FILES, KAFKA, WORKER = "Input", "Analysis", "Files", "Kafka", "Worker"
+INPUT, ANALYSIS, INCIDENTS = "Input", "Analysis", "Incidents"
+FILES, KAFKA, WORKER = "Files", "Kafka", "Worker"
 
 _USUAL_LATENESS_S = 120
 
@@ -62,6 +63,13 @@ class Settings(BaseModel):
     sensitivity: float = _setting(1.0, ANALYSIS, "FACTOR", "Above 1 gives more alerts, below 1 fewer.", gt=0)
     max_entities: int = _setting(10_000, ANALYSIS, "N", "Entities in a window before overflow.", ge=1)
     max_cells: int = _setting(2_000_000, ANALYSIS, "N", "Cells in a window before overflow.", ge=1)
+
+    logins: types.PathGlobs = _setting(
+        (), INCIDENTS, "GLOBS", "Your own logins, besides the usual ones, as in /portal/enter,/*/door.")
+    secrets: types.PathGlobs = _setting(
+        (), INCIDENTS, "GLOBS", "Your own paths that must never be served, as in /internal/*,*.kdbx.")
+    attack_text: types.Texts = _setting(
+        (), INCIDENTS, "TEXT", "More text that marks a path or query as an injection. Repeatable.")
 
     verdicts: Path | None = _setting(
         None, FILES, "FILE", "The verdicts for files. By default helios-verdicts.json, if it is there.")

@@ -152,6 +152,12 @@ Products = Annotated[
     tuple[Annotated[dict[str, _Labels], BeforeValidator(_product)], ...], BeforeValidator(_repeated)
 ]
 Networks = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_networks)]
+_PathGlob = Annotated[
+    str, _like(r"(?=.*[^*/])[/*][^?#]{1,255}", "write a path without a query, as in /portal/enter or *.kdbx")
+]
+PathGlobs = Annotated[tuple[_PathGlob, ...], BeforeValidator(_listed)]
+_Text = Annotated[str, _like(r".{3,256}", "write 3 to 256 characters")]
+Texts = Annotated[tuple[_Text, ...], BeforeValidator(_repeated)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Files = Annotated[tuple[Annotated[Path, AfterValidator(_file)], ...], BeforeValidator(_listed)]
 Address = Annotated[str, AfterValidator(_address)]

@@ -22,6 +22,7 @@ _CLEANED = {
     "content_type": _value.str.replace(r"(?s)\s*;.*", "").str.to_lowercase(),
     "status": _value.str.strip_suffix(".0"),
     "path": paths.PATH,
+    "query": _value.str.strip_prefix("?"),
 }
 _DERIVED: dict[str, Convert] = {
     "browser": user_agents.browsers,
@@ -29,6 +30,7 @@ _DERIVED: dict[str, Convert] = {
     "device": user_agents.devices,
     "client_network": clients.networks,
     "content_type": express(paths.CONTENT_TYPE),
+    "query": express(paths.QUERY),
     "path_section": express(paths.SECTION),
     "status_class": express(pl.first().str.extract(r"^([1-5])[0-9][0-9]$") + "xx"),
     "method": express(pl.first().str.extract(rf"^({METHOD}) +[^ ]")),
@@ -65,15 +67,19 @@ class Labels:
             return _clean(self._clients.real(self._given(field), _clean(self._given("forwarded_for"))))
         value = _clean(self._given(field), field)
         if value.has_nulls() and field in SOURCES:
-            (name,) = SOURCES[field]
-            # The user agent is taken as given, since an empty one differs from one that was not logged.
-            source = self._given(name) if name in ("user_agent", "request") else self.value(name)
-            source = source.set(value.is_not_null(), None)
+            source = self._source(field).set(value.is_not_null(), None)
             derive, cleaned = self._derived[field], _cleaner(field)
             value = value.fill_null(per_distinct(source, lambda distinct: cleaned(derive(distinct))))
         if field == "host" and self._site:
             value = value.fill_null(_cleaner(field)(pl.Series([self._site])).item() or UNKNOWN)
         return value
+
+    def _source(self, field: str) -> pl.Series:
+        (name,) = SOURCES[field]
+        if field == "query":  # The path as a label has lost it.
+            return self._given("path").fill_null(per_distinct(self._given("request"), _DERIVED["path"]))
+        # The user agent is taken as given, since an empty one differs from one that was not logged.
+        return self._given(name) if name in ("user_agent", "request") else self.value(name)
 
     def _given(self, field: str) -> pl.Series:
         if field in self._raw.columns:

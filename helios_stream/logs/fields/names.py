@@ -17,6 +17,7 @@ SOURCES: dict[str, tuple[str, ...]] = {
     "status_class": ("status",),
     "method": ("request",),
     "path": ("request",),
+    "query": ("path",),
 }
 
 # Keys, columns and variables that mean a field, the most trusted first. Letter case never matters.
@@ -29,6 +30,7 @@ _USUAL_NAMES = {
     "cs(X-Forwarded-For) proxy_add_x_forwarded_for http_cf_connecting_ip http_x_real_ip",
     "method": "method request_method http_method cs-method ClientRequestMethod",
     "path": "path request_uri uri url cs-uri-stem cs-uri ClientRequestURI",
+    "query": "query query_string args cs-uri-query",
     "request": "request",
     "status": "status status_code response_code sc-status code EdgeResponseStatus",
     "bytes": "bytes body_bytes_sent bytes_sent sc-bytes size response_body_len EdgeResponseBytes",

@@ -51,6 +51,7 @@ _path = pl.first()
 
 # The target without its scheme, host, query and fragment.
 PATH = _path.str.replace(r"^[A-Za-z]+://[^/?#]*/?", "/").str.replace(r"(?s)[?#].*", "")
+QUERY = _path.str.extract(r"(?s)^[^?]*\?(.*)")
 # A path without an extension is a page.
 CONTENT_TYPE = (
     _path.str.extract(r"\.([A-Za-z][A-Za-z0-9]{0,10})(?:;[^/]*)?$")

@@ -6,9 +6,9 @@ import orjson
 
 from helios_stream.analysis.records import ClosedWindow
 from helios_stream.analysis.summary import summarise
+from helios_stream.logs.spool import Spool
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.archive.index import Part, Row
-from helios_stream.review.spool import Spool
 from helios_stream.settings import Settings
 
 

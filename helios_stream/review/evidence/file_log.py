@@ -6,8 +6,8 @@ from functools import partial
 
 from helios_stream.logs.chunks import read_chunks
 from helios_stream.logs.files import Chunk, LogFiles
+from helios_stream.logs.spool import Spool
 from helios_stream.review.evidence.collector import Collector
-from helios_stream.review.spool import Spool
 
 
 class FileLog:

@@ -1,0 +1,178 @@
+"""An incident as it grows, and one entity's open incidents."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from helios_stream.analysis.incidents.clients import Client
+from helios_stream.analysis.incidents.limits import MINUTE_S, make_room
+from helios_stream.analysis.incidents.signals import Signal
+
+Severity = Literal["low", "medium", "high"]
+SEVERITIES: tuple[Severity, ...] = ("low", "medium", "high")
+
+# For this long a high incident is withdrawn if the site shows that it was wrong. Even a quiet site has had a
+# visitor by then.
+SETTLE_S = 30 * MINUTE_S
+
+MOST_OPEN = 100  # Of each kind, so that no kind can push out another.
+MOST_CLIENTS = 4000  # Twice as many as are published, so that those are the busiest.
+MOST_PATHS = 1000
+_MOST_KEYS = 200
+_MOST_REASONS = 8
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`quiet_s` is the silence that ends an incident, and `summary` writes its sentence."""
+
+    name: str
+    quiet_s: int
+    summary: Callable[["Incident"], str]
+
+
+@dataclass(slots=True)
+class Attacker:
+    requests: int
+    first_s: int
+    last_s: int
+    agent: str
+    is_shared: bool
+
+
+@dataclass(slots=True)
+class Tally:
+    method: str
+    path: str
+    status: int
+    requests: int = 0
+
+
+@dataclass(slots=True)
+class Incident:
+    """`keys` are what a further client must have in common with it to join. `facts` are for its sentence."""
+
+    id: str
+    kind: str
+    quiet_s: int
+    first_s: int
+    last_s: int
+    severity: Severity = "low"
+    requests: int = 0
+    client_count: int = 0
+    clients: dict[str, Attacker] = field(default_factory=dict)
+    paths: dict[str, Tally] = field(default_factory=dict)
+    succeeded: dict[str, Tally] = field(default_factory=dict)
+    keys: dict[str, None] = field(default_factory=dict)
+    reasons: list[str] = field(default_factory=list)
+    facts: dict[str, int] = field(default_factory=dict)
+
+    def add(self, signal: Signal, is_shared: bool, has_succeeded: bool = False) -> None:
+        self.requests += signal.requests
+        self.first_s, self.last_s = min(self.first_s, signal.first_s), max(self.last_s, signal.last_s)
+        attacker = self.clients.get(signal.address)
+        if attacker is None:
+            make_room(self.clients, MOST_CLIENTS, lambda one: (one.requests, one.last_s))
+            attacker = Attacker(0, signal.first_s, signal.last_s, signal.agent, is_shared)
+            self.clients[signal.address] = attacker
+            self.client_count += 1
+        attacker.requests += signal.requests
+        attacker.first_s = min(attacker.first_s, signal.first_s)
+        attacker.last_s = max(attacker.last_s, signal.last_s)
+        attacker.is_shared |= is_shared
+        _count(self.paths, signal)
+        if has_succeeded:
+            _count(self.succeeded, signal)
+
+    def take_back(self, signal: Signal) -> None:
+        """Undo `add`, for a client that proves innocent."""
+        self.requests -= signal.requests
+        if attacker := self.clients.get(signal.address):
+            attacker.requests -= signal.requests
+            if attacker.requests <= 0:
+                del self.clients[signal.address]
+                self.client_count -= 1
+        if tally := self.paths.get(_path_key(signal)):
+            tally.requests -= signal.requests
+            if tally.requests <= 0:
+                del self.paths[_path_key(signal)]
+
+    def raise_to(self, severity: Severity, reason: str) -> None:
+        if SEVERITIES.index(severity) > SEVERITIES.index(self.severity):
+            self.severity = severity
+            self.reasons.insert(0, reason)
+
+    def explain(self, reason: str) -> None:
+        if reason not in self.reasons and len(self.reasons) < _MOST_REASONS:
+            self.reasons.append(reason)
+
+    def add_keys(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            if len(self.keys) < _MOST_KEYS:
+                self.keys[key] = None
+
+    def count_fact(self, name: str, amount: int = 1) -> None:
+        self.facts[name] = self.facts.get(name, 0) + amount
+
+
+@dataclass(slots=True)
+class Incidents:
+    """`ended` and `withdrawn` grow until the caller takes them."""
+
+    entity: str
+    open: dict[str, Incident] = field(default_factory=dict)
+    ended: list[Incident] = field(default_factory=list)
+    withdrawn: list[str] = field(default_factory=list)
+    next_end_s: int | None = None  # None ends earlier.
+
+    def of_kind(self, kind: Kind) -> list[Incident]:
+        return [incident for incident in self.open.values() if incident.kind == kind.name]
+
+    def of_client(self, kind: Kind, client: Client) -> Incident | None:
+        return self.open.get(client.accused.get(kind.name, ""))
+
+    def sharing(self, kind: Kind, keys: list[str], least: int = 1) -> Incident | None:
+        """The open incident that has the most of these keys, if it has enough."""
+        best = None
+        for incident in self.of_kind(kind):
+            if (shared := sum(key in incident.keys for key in keys)) >= least:
+                best, least = incident, shared + 1
+        return best
+
+    def start(self, kind: Kind, first: Signal) -> Incident:
+        """With too many open, the quietest low one ends early. Failing that, the latest takes this one in."""
+        others = self.of_kind(kind)
+        if len(others) >= MOST_OPEN:
+            if not (low := [one for one in others if one.severity == "low"]):
+                return others[-1]
+            self.ended.append(self.open.pop(min(low, key=lambda one: one.last_s).id))
+        identity = repr((self.entity, kind.name, first.first_s, first.address, first.agent, first.path))
+        name = hashlib.blake2b(identity.encode(), digest_size=6).hexdigest()
+        end_s = first.last_s + kind.quiet_s
+        self.next_end_s = end_s if self.next_end_s is None else min(self.next_end_s, end_s)
+        return self.open.setdefault(
+            name, Incident(name, kind.name, kind.quiet_s, first.first_s, first.last_s)
+        )
+
+    def withdraw(self, incident: Incident) -> None:
+        del self.open[incident.id]
+        self.withdrawn.append(incident.id)
+
+    def end_quiet(self, now_s: int) -> None:
+        if self.next_end_s is not None and now_s > self.next_end_s:
+            quiet = [one for one in self.open.values() if now_s > one.last_s + one.quiet_s]
+            self.ended += [self.open.pop(one.id) for one in quiet]
+            self.next_end_s = min((one.last_s + one.quiet_s for one in self.open.values()), default=None)
+
+
+def _path_key(signal: Signal) -> str:
+    return f"{signal.status} {signal.method} {signal.path}"
+
+
+def _count(table: dict[str, Tally], signal: Signal) -> None:
+    key = _path_key(signal)
+    if key not in table:
+        make_room(table, MOST_PATHS, lambda one: one.requests)
+        table[key] = Tally(signal.method, signal.path, signal.status)
+    table[key].requests += signal.requests

@@ -1,0 +1,109 @@
+"""Injection: attack text in the path or the query."""
+
+from dataclasses import dataclass, field
+
+from helios_stream.analysis.incidents.clients import MEMORY_S, Client
+from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind
+from helios_stream.analysis.incidents.known.attack_text import ATTACK_TEXT, OWN
+from helios_stream.analysis.incidents.known.path_shapes import ASSET
+from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, MINUTE_S, make_room
+from helios_stream.analysis.incidents.signals import Signal
+from helios_stream.analysis.incidents.site import Answer, Site, page_key
+from helios_stream.analysis.incidents.wording import counted, printable, where, who
+
+# A reader may paste a payload or two into a search. Finding a hole takes more.
+ENOUGH = 5
+# A browser that uses the site's own forms, or a crawler that follows poisoned links, needs this many.
+ENOUGH_IF_FOLLOWING = 20
+# Worms send the same few payloads to every site's front page. More than that is aimed at this site.
+ENOUGH_TO_REACH = 10
+# Spread over clients: so many requests to one page in an hour, of so many lengths. A shared link has one.
+_SPREAD_REQUESTS, _SPREAD_PAYLOADS, _SPREAD_S = 20, 5, HOUR_S
+_HANDOVER_S = 10 * MINUTE_S  # Tor gives a client a new exit this often.
+_MOST_SUSPECTS = 2000
+_MOST_RECENT = 200
+_REACHED = "reached"
+
+
+def _summary(incident: Incident) -> str:
+    kinds = sorted(
+        (kind for kind in (*ATTACK_TEXT, OWN) if kind in incident.facts), key=incident.facts.__getitem__
+    )
+    named = " and ".join(kinds[:-3:-1]) if len(kinds) < 3 else f"{kinds[-1]}, {kinds[-2]} and other"
+    reached = incident.facts.get(_REACHED, 0)
+    return (
+        f"{who(incident)} sent {counted(incident.requests, 'request')} with {named} injection to "
+        f"{where(incident)}. {f'{reached:,}' if reached else 'None'} went to pages that the site serves."
+    )
+
+
+# People who work on a hole come back the next day.
+INJECTION = Kind("injection", DAY_S, _summary)
+
+
+@dataclass(slots=True)
+class Attempt:
+    signal: Signal
+    is_shared: bool
+    has_reached: bool  # It went to a page that the site serves.
+
+
+@dataclass(slots=True)
+class Injection:
+    suspects: dict[str, list[Attempt]] = field(default_factory=dict)
+    recent: list[tuple[str, Signal]] = field(default_factory=list)  # Suspects' signals to served pages.
+
+    def see(self, signal: Signal, answer: Answer, client: Client, site: Site, incidents: Incidents) -> None:
+        """Take a signal with attack text."""
+        is_page = signal.shape != ASSET and answer is not Answer.CATCH_ALL
+        attempt = Attempt(signal, client.is_shared, is_page and bool(site.page(signal.path)))
+        if incident := incidents.of_client(INJECTION, client):
+            _add(incident, attempt)
+            return
+        if client.key not in self.suspects:
+            make_room(self.suspects, _MOST_SUSPECTS, lambda held: held[-1].signal.last_s)
+        since_s = signal.first_s - MEMORY_S
+        held = [one for one in self.suspects.get(client.key, []) if one.signal.last_s >= since_s]
+        self.suspects[client.key] = held = [*held, attempt]
+        is_following = bool(signal.crawler) or (signal.is_linked and client.is_browser)
+        if sum(one.signal.requests for one in held) >= (ENOUGH_IF_FOLLOWING if is_following else ENOUGH):
+            client.accused[INJECTION.name] = self._accuse([client.key], incidents).id
+        elif attempt.has_reached and not (signal.is_linked or signal.crawler):
+            self._look_for_spread(signal, client, incidents)
+
+    def _look_for_spread(self, signal: Signal, client: Client, incidents: Incidents) -> None:
+        since_s = signal.first_s - _SPREAD_S
+        self.recent = [one for one in self.recent[-_MOST_RECENT:] if one[1].last_s >= since_s]
+        self.recent.append((client.key, signal))
+        alike = [(key, one) for key, one in self.recent if one.path == signal.path]
+        payloads = {one.attack_chars for _, one in alike}
+        if sum(one.requests for _, one in alike) >= _SPREAD_REQUESTS and len(payloads) >= _SPREAD_PAYLOADS:
+            keys = [key for key in dict(alike) if key in self.suspects]
+            self._accuse(keys, incidents).explain("It is spread over clients that each send little.")
+
+    def _accuse(self, keys: list[str], incidents: Incidents) -> Incident:
+        """Attacks on the same page are one incident, and so is one tool that goes on from a new address."""
+        held = [attempt for key in keys for attempt in self.suspects.pop(key)]
+        pages = [page_key(one.signal.path) for one in held]
+        first, agent = held[0].signal, f"agent {held[-1].signal.agent}"
+        same_tool = incidents.sharing(INJECTION, [agent])
+        if same_tool and first.first_s - same_tool.last_s > _HANDOVER_S:
+            same_tool = None
+        incident = incidents.sharing(INJECTION, pages) or same_tool or incidents.start(INJECTION, first)
+        incident.add_keys([agent])
+        incident.explain("The text breaks out of its value, as no search or title does.")
+        for attempt in held:
+            _add(incident, attempt)
+        return incident
+
+
+def _add(incident: Incident, attempt: Attempt) -> None:
+    signal = attempt.signal
+    incident.add(signal, attempt.is_shared)
+    incident.count_fact(signal.attack, signal.requests)
+    if attempt.has_reached or incident.severity == "low":
+        incident.add_keys([page_key(signal.path)])
+    if attempt.has_reached:
+        incident.count_fact(_REACHED, signal.requests)
+        if incident.facts[_REACHED] >= ENOUGH_TO_REACH:
+            incident.raise_to("medium", f"The site serves {printable(signal.path)}.")

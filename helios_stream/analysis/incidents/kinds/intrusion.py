@@ -1,0 +1,171 @@
+"""Intrusion: a guess seems to have worked, or an attacker uses a script that nobody used before."""
+
+import re
+from dataclasses import dataclass, field
+
+from helios_stream.analysis.incidents.clients import MEMORY_S, Client
+from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents, Kind
+from helios_stream.analysis.incidents.kinds.guessing import GOT_IN, Success
+from helios_stream.analysis.incidents.known.path_shapes import ASSET, SCRIPT_TYPES, STOCK_SCRIPT
+from helios_stream.analysis.incidents.limits import DAY_S, make_room
+from helios_stream.analysis.incidents.signals import Signal
+from helios_stream.analysis.incidents.site import Answer, Site, is_among
+from helios_stream.analysis.incidents.wording import busiest_paths, counted, who
+
+# A scanner touches a script once or twice to see that it is there. Use is more, and carries input.
+_REQUESTS, _WITH_INPUT = 3, 2
+# Until the site has served this many requests to others, every script is new.
+_LEAST_HISTORY = 50
+# A client that finds more new scripts than this is walking through pages that visitors seldom open.
+_MOST_NEW = 3
+# A scanner tests a page with these. Whoever has a shell needs none of them.
+_FUZZING = ("SQL", "script", "template")
+# An answer that comes this often, and more often than failures, is a lockout or a ban that has run out.
+_REPEATS = 3
+_MOST_KEPT = 200
+_SCRIPTS = tuple(f".{ending}" for ending in SCRIPT_TYPES)
+_STOCK = re.compile(STOCK_SCRIPT)
+_FAILURES = "failures"
+
+
+def _summary(incident: Incident) -> str:
+    path = busiest_paths(incident.succeeded.values())[0]
+    if _FAILURES in incident.facts:
+        failures = counted(incident.facts[_FAILURES], "failed try", "failed tries")
+        return f"{who(incident)} seems to have logged in, at {path}, after {failures}."
+    uses = counted(sum(one.requests for one in incident.succeeded.values()), "time")
+    return f"{who(incident)} attacked the site and then ran {path} {uses}. No visitor had used that script."
+
+
+INTRUSION = Kind("intrusion", DAY_S, _summary)
+
+
+@dataclass(slots=True)
+class Entry:
+    """A login that may yet prove to be none."""
+
+    incident: str
+    guessing: str
+    time_s: int
+    status: int
+    is_spread: bool
+    repeats: int = 1
+    failures: int = 0
+
+
+@dataclass(slots=True)
+class NewScript:
+    client: str
+    last_s: int
+    uses: list[Signal] = field(default_factory=list)
+    is_fuzzed: bool = False
+    incident: str = ""
+
+
+@dataclass(slots=True)
+class Intrusion:
+    entries: dict[str, Entry] = field(default_factory=dict)
+    scripts: dict[str, NewScript] = field(default_factory=dict)
+
+    def enter(self, success: Success, client: Client, incidents: Incidents) -> None:
+        signal = success.signal
+        earlier = self.entries.get(client.key)
+        if incidents.of_client(INTRUSION, client) or (
+            earlier and signal.first_s - earlier.time_s <= MEMORY_S
+        ):
+            return
+        incident = incidents.start(INTRUSION, signal)
+        incident.add(signal, client.is_shared, has_succeeded=True)
+        incident.count_fact(_FAILURES, success.failures)
+        if signal.method == "GET" and not signal.login:
+            incident.raise_to(
+                "high", "Right after its last guess, it was served a page that lies behind a login."
+            )
+        else:
+            incident.raise_to(
+                "high", f"Its guesses got {success.usual_status}, and then one got {signal.status}."
+            )
+        if success.is_spread:
+            incident.explain("It is one of many clients that guess there under the same name.")
+        incidents.open[success.guessing].count_fact(GOT_IN)
+        client.accused[INTRUSION.name] = incident.id
+        make_room(self.entries, _MOST_KEPT, lambda one: one.time_s)
+        self.entries[client.key] = Entry(
+            incident.id, success.guessing, signal.last_s, signal.status, success.is_spread
+        )
+
+    def see(
+        self, signal: Signal, answer: Answer, is_try: bool, client: Client, site: Site, incidents: Incidents
+    ) -> None:
+        """Take any signal of a client that is accused."""
+        incident = incidents.of_client(INTRUSION, client)
+        entry = self.entries.get(client.key)
+        if incident and entry and signal.first_s - entry.time_s <= SETTLE_S:
+            if is_try and signal.status == entry.status:
+                entry.repeats += signal.requests
+            elif is_try:
+                entry.failures += signal.requests
+            if (entry.repeats >= _REPEATS and entry.repeats > entry.failures) or (
+                entry.is_spread and client.is_browser
+            ):
+                incidents.withdraw(incident)
+                del client.accused[INTRUSION.name]
+                if guessing := incidents.open.get(entry.guessing):
+                    guessing.count_fact(GOT_IN, -1)
+                return
+        if answer is not Answer.SERVED or is_try or signal.shape == ASSET:
+            return
+        if not self._use_script(signal, client, site, incidents) and incident and _FAILURES in incident.facts:
+            incident.add(signal, client.is_shared)  # What it did inside.
+
+    def see_visitor(self, signal: Signal, client: Client, incidents: Incidents) -> None:
+        """A script that a visitor reaches from the site's own pages is the site's own."""
+        if signal.is_linked and client.is_browser and (script := self.scripts.pop(signal.path, None)):
+            incident = incidents.open.get(script.incident)
+            if incident and _FAILURES not in incident.facts and signal.first_s - incident.first_s <= SETTLE_S:
+                incidents.withdraw(incident)
+
+    def _use_script(self, signal: Signal, client: Client, site: Site, incidents: Incidents) -> bool:
+        """Return whether the signal is now in an incident."""
+        script = self.scripts.get(signal.path)
+        if script and (incident := incidents.open.get(script.incident)):
+            incident.add(signal, client.is_shared, has_succeeded=True)
+            return True
+        if not (client.is_attacker and _is_new_script(signal, site)):
+            return False
+        if script is None or script.client != client.key or signal.first_s - script.last_s > MEMORY_S:
+            make_room(self.scripts, _MOST_KEPT, lambda one: (one.incident in incidents.open, one.last_s))
+            script = self.scripts[signal.path] = NewScript(client.key, signal.last_s)
+        script.last_s, script.uses = signal.last_s, [*script.uses[-2 * _REQUESTS :], signal]
+        script.is_fuzzed |= signal.attack in _FUZZING
+        if script.is_fuzzed or not _is_in_use(script):
+            return False
+        if sum(one.client == client.key and _has_input(one) > 0 for one in self.scripts.values()) > _MOST_NEW:
+            return False
+        incident = incidents.of_client(INTRUSION, client) or incidents.start(INTRUSION, script.uses[0])
+        earlier = " and ".join(kind for kind in client.accused if kind != INTRUSION.name)
+        incident.raise_to("high", f"The client was already in an incident of {earlier or INTRUSION.name}.")
+        incident.explain("The script takes its input and answers, but no page links to it.")
+        for use in script.uses:
+            incident.add(use, client.is_shared, has_succeeded=True)
+        client.accused[INTRUSION.name] = script.incident = incident.id
+        script.uses = []
+        return True
+
+
+def _is_new_script(signal: Signal, site: Site) -> bool:
+    page, path = site.page(signal.path), signal.path.lower()
+    if page is None or not path.endswith(_SCRIPTS) or _STOCK.search(path) or site.served < _LEAST_HISTORY:
+        return False
+    is_unused = page.first_client in (None, signal.address) and not (page.is_common or page.is_linked)
+    has_answered = signal.size > 0 or not site.logs_sizes
+    is_other_page = is_among(signal.size, site.catch_all_sizes) or is_among(signal.size, site.front_sizes)
+    return is_unused and has_answered and not is_other_page
+
+
+def _has_input(script: NewScript) -> int:
+    return sum(one.requests for one in script.uses if one.has_query or one.method == "POST")
+
+
+def _is_in_use(script: NewScript) -> bool:
+    return sum(one.requests for one in script.uses) >= _REQUESTS and _has_input(script) >= _WITH_INPUT

@@ -1,0 +1,1 @@
+"""Tables of what is known beforehand. They help, but behaviour decides."""

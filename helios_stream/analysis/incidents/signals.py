@@ -1,0 +1,205 @@
+"""Requests to signals: counts of like requests in one step of time, marked with what their text shows.
+
+A signal depends on its requests alone, and tables of signals add up in any order. So the result is the same
+however a log is cut into batches. No query gets past this file.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from helios_stream.analysis.crawlers import crawler_name
+from helios_stream.analysis.incidents import text
+from helios_stream.analysis.incidents.known import attack_text, logins, secrets
+from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES, PLAIN
+from helios_stream.settings import Settings
+
+STEP_S = 5  # Short enough that an incident can be told within 15 seconds.
+MOST_IN_A_STEP = 100_000  # For one entity. It is 20,000 different requests a second.
+
+# The reader's `whole` fields that `to_signals` needs, besides the entity as a label.
+FIELDS = ("host", "client_ip", "user_agent", "method", "path", "query", "referer", "status", "bytes")
+
+_LONGEST_AGENT = 256
+_LONGEST_NAME = 64
+_SEARCH_ENGINE = r"(?:^|\.)(?:google|bing|yahoo|yandex|baidu|duckduckgo)\."
+
+
+class Signal(NamedTuple):
+    """One client's like requests in one step. Text that is unknown or does not apply is empty."""
+
+    first_s: int
+    last_s: int
+    requests: int
+    size: int  # Of the largest answer, or 0.
+    address: str
+    agent: str
+    crawler: str  # The name that the agent declares.
+    method: str
+    path: str  # Empty for a page's assets, if they are several.
+    status: int  # 0 if unknown.
+    shape: str  # See known/path_shapes.py.
+    secret: str  # See known/secrets.py.
+    login: str  # See known/logins.py.
+    attack: str  # See known/attack_text.py.
+    attack_chars: int  # The length of path and query, by which payloads are told apart.
+    has_query: bool
+    is_linked: bool  # The referrer is another page of the site.
+
+
+ORDER = ("entity", "step")
+_SUMS = (
+    pl.col("first_s").min(),
+    pl.col("last_s").max(),
+    pl.col("requests").sum(),
+    pl.col("size").max(),
+    pl.col("first_asset").min(),
+    pl.col("last_asset").max(),
+)
+_KEY = Signal._fields[4:]
+
+
+def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Take `#time`, the entity's label, and `#NAME` for each of `FIELDS`."""
+    known = (pl.col(f"#{name}").fill_null("").alias(name) for name in FIELDS)
+    frame = requests.select("#time", pl.col(settings.entity).alias("entity"), *known)
+    frame = frame.with_columns(agent=pl.col("user_agent").str.head(_LONGEST_AGENT))
+    frame = _join(frame, ["agent"], lambda one: one.with_columns(crawler=crawler_name(pl.col("agent"))))
+    frame = _join(frame, ["path"], lambda distinct: _mark_paths(distinct, settings))
+    frame = _join(frame, ["path", "query"], lambda distinct: _mark_targets(distinct, settings))
+    frame = _join(frame, ["host", "referer"], _mark_referrers)
+
+    status = pl.col("status").cast(pl.Int64, strict=False)
+    status = pl.when(status.is_between(100, 599)).then(status).otherwise(0)
+    # A scanner may name the very page that it asks for as the referrer.
+    is_linked = pl.col("is_own") & ((pl.col("referring_path") != pl.col("path")) | (pl.col("query") != ""))
+    # These are most of a site's requests, and all that they tell is that the client is a browser.
+    is_embedded = (
+        (pl.col("shape") == ASSET)
+        & is_linked
+        & status.is_in([200, 206, 304])
+        & (pl.col("secret") + pl.col("attack") == "")
+    )
+    asset = pl.when(is_embedded).then("normal")
+    signals = frame.select(
+        "entity",
+        "agent",
+        "shape",
+        "secret",
+        "attack",
+        "attack_chars",
+        step=pl.col("#time") // STEP_S * STEP_S,
+        first_s="#time",
+        last_s="#time",
+        requests=pl.lit(1, pl.Int64),
+        size=pl.col("bytes").str.strip_suffix(".0").cast(pl.Int64, strict=False).fill_null(0).clip(0),
+        address=pl.col("client_ip").str.head(_LONGEST_NAME),
+        crawler=pl.col("crawler").fill_null(""),
+        method=pl.col("method").str.head(_LONGEST_NAME),
+        path=pl.when(is_embedded).then(pl.lit("")).otherwise("normal"),
+        status=status,
+        login=_login(),
+        has_query=(pl.col("query") != "") & ~is_embedded,
+        is_linked=is_linked,
+        first_asset=asset,
+        last_asset=asset,
+    )
+    return add_up([signals])
+
+
+def add_up(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Join tables of signals. A step that is too full keeps the signals that could be high incidents first.
+
+    What is kept depends on the keys alone, so the counts that stay are exact.
+    """
+    signals = pl.concat(parts).group_by(*ORDER, *_KEY).agg(_SUMS)
+    if len(signals) <= MOST_IN_A_STEP:
+        return signals
+    worked = pl.col("status").is_between(200, 399)
+    is_named = pl.col("secret") + pl.col("login") != ""
+    rank = pl.struct((~(worked & is_named)).alias("a"), (~(worked & (pl.col("method") == "POST"))).alias("b"))
+    is_full = signals.select(pl.len().over(ORDER) > MOST_IN_A_STEP).to_series()
+    full = signals.filter(is_full).sort(rank, *_KEY)
+    return pl.concat(
+        [signals.filter(~is_full), full.filter(pl.int_range(pl.len()).over(ORDER) < MOST_IN_A_STEP)]
+    )
+
+
+def in_order(signals: pl.DataFrame) -> Iterator[tuple[str, Iterator[Signal]]]:
+    """Give each entity's signals by time. Within a second, what was refused comes before what was not."""
+    lone_asset = pl.when(pl.col("first_asset") == pl.col("last_asset")).then("first_asset")
+    signals = signals.with_columns(path=lone_asset.otherwise("path"))
+    status = pl.col("status")
+    rank = pl.when(status >= 400).then(0).when(pl.col("login") == "").then(3).otherwise(1 + (status >= 300))
+    signals = signals.sort("entity", "first_s", rank, *_KEY)
+    rows, start = signals.select(Signal._fields), 0
+    for length, entity in signals["entity"].rle().struct.unnest().iter_rows():
+        yield entity, map(Signal._make, rows.slice(start, length).iter_rows())
+        start += length
+
+
+def _join(frame: pl.DataFrame, by: list[str], mark: Callable[[pl.DataFrame], pl.DataFrame]) -> pl.DataFrame:
+    """Add columns that are worked out once for each distinct value."""
+    return frame.join(mark(frame.select(by).unique()), on=by)
+
+
+def _mark_paths(paths: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    normal = text.resolve_climbs(paths.select(text.normal_path(pl.col("path"))).to_series())
+    secret_names = {name: secret.pattern for name, secret in secrets.SECRETS.items() if secret.pattern}
+    own_secrets = [(secrets.OWN, text.glob_pattern(settings.secrets))] if settings.secrets else []
+    own_logins = [(logins.FORM, text.glob_pattern(settings.logins))] if settings.logins else []
+    lower = pl.col("lower")
+    marked = paths.with_columns(normal=normal, lower=normal.str.to_lowercase()).with_columns(
+        shape=text.first_match(lower, [*PATH_SHAPES.items(), (PLAIN, "")]),
+        secret=text.first_match(lower, [*own_secrets, *secret_names.items()]),
+        login=text.first_match(lower, [*logins.LOGINS.items(), *own_logins]),
+    )
+    return marked.drop("lower")
+
+
+def _mark_targets(targets: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    kinds = list(attack_text.ATTACK_TEXT.items())
+    if settings.attack_text:
+        kinds.append(
+            (attack_text.OWN, "|".join(pl.escape_regex(one.lower()) for one in settings.attack_text))
+        )
+    target = pl.col("path") + pl.when(pl.col("query") != "").then("?" + pl.col("query")).otherwise(pl.lit(""))
+    plain, query = pl.col("plain"), pl.col("query").str.to_lowercase()
+    marked = targets.with_columns(
+        plain=text.plain_text(target).str.replace_all(attack_text.RELATIVE_LINK, "")
+    )
+    # A comment may stand for a space, or split a word.
+    readings = text.without_comments(plain, " ") + "&" + text.without_comments(plain, "")
+    marked = marked.with_columns(
+        pl.when(plain.str.contains("/*", literal=True)).then(readings).otherwise(plain)
+    )
+    marked = marked.with_columns(
+        attack=text.first_match(plain, kinds),
+        is_login_route=query.str.contains(logins.LOGIN_ROUTE),
+        is_other_job=query.str.contains(logins.OTHER_JOB),
+        has_password=query.str.contains(logins.PASSWORD),
+    )
+    chars = pl.when(pl.col("attack") != "").then(plain.str.len_bytes()).otherwise(0)
+    return marked.with_columns(attack_chars=chars.cast(pl.Int64)).drop("plain")
+
+
+def _mark_referrers(pairs: pl.DataFrame) -> pl.DataFrame:
+    """A site's own pages are under its host or a neighbour. With no real host, any but a search engine is."""
+    url = pl.col("referer").str.extract_groups(r"(?i)^https?://([^/:?#]+)[^/?#]*([^?#]*)")
+    host, referring = pl.col("host").str.strip_prefix("www."), url.struct[0].str.to_lowercase()
+    parent = pl.coalesce(host.str.extract(r"^[^.]+\.(.*[^.]{4}\..+)$"), host)
+    is_own = pl.when(host.str.contains(".", literal=True))
+    return pairs.with_columns(
+        is_own=is_own.then(("." + referring).str.ends_with("." + parent))
+        .otherwise(~referring.str.contains(_SEARCH_ENGINE))
+        .fill_null(False),
+        referring_path=url.struct[1].fill_null(""),
+    )
+
+
+def _login() -> pl.Expr:
+    """The kind of login, for a request that tries one."""
+    named = pl.when(pl.col("login") != "").then("login").when("is_login_route").then(pl.lit(logins.FORM))
+    is_try = ((pl.col("method") == "POST") | pl.col("has_password")) & ~pl.col("is_other_job")
+    return pl.when(is_try).then(named).fill_null("")

@@ -1,0 +1,76 @@
+"""Undoes the ways of writing one path or one payload differently.
+
+Attackers write this text. Polars matches it with automata, in time linear in its length.
+"""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+LONGEST_PATH = 256
+
+# Decoded, these would change where a path ends or how it is read again.
+_KEPT_ENCODED = " %?#"
+# An attack passes through a proxy and an application, and each may decode it once. One more is for margin.
+_DECODINGS = 3
+# No real path climbs more folders than this. What is left of a longer climb stays in the path.
+_MOST_CLIMBS = 12
+_ENTITIES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&apos;": "'", "&lpar;": "(", "&rpar;": ")"}
+
+
+def _escapes(codes: Iterable[int]) -> dict[str, str]:
+    return {f"%{code:02x}": chr(code) for code in codes}
+
+
+_IN_PATHS = _escapes(code for code in range(32, 127) if chr(code) not in _KEPT_ENCODED)
+_IN_PAYLOADS = (
+    _escapes(range(128))
+    | {form.format(code): chr(code) for code in range(32, 127) for form in ("%u{:04x}", "\\u{:04x}")}
+    | {form.format(ord(letter)): letter for letter in "<>\"'():" for form in ("&#{};", "&#x{:x};")}
+    | {"%c0%ae": ".", "%c0%af": "/", "%c1%9c": "\\"}  # Overlong UTF-8, which old servers accept.
+    | _ENTITIES
+)
+
+
+def normal_path(path: pl.Expr) -> pl.Expr:
+    """The path as a server would resolve it, without the `;parameters` that may hold a session."""
+    path = path.str.replace_many(_IN_PATHS, ascii_case_insensitive=True)
+    path = path.str.replace_all(r";[^/]*", "").str.replace_all(r"[/\\](?:\.?[/\\])*", "/")
+    return path.str.head(8 * LONGEST_PATH)
+
+
+def resolve_climbs(paths: pl.Series) -> pl.Series:
+    """Take each `..` out with the folder before it, and cut the path to its longest."""
+    for _ in range(_MOST_CLIMBS):
+        if not paths.str.contains("/..", literal=True).any():
+            break
+        paths = paths.str.replace(r"^(?:/\.\.)+(?:/|$)", "/").str.replace(r"/[^/]+/\.\.(?:/|$)", "/")
+    return paths.str.head(LONGEST_PATH)
+
+
+def plain_text(target: pl.Expr) -> pl.Expr:
+    """A path and query as an application might come to read them, in lower case."""
+    for _ in range(_DECODINGS):
+        target = target.str.replace_many(_IN_PAYLOADS, ascii_case_insensitive=True)
+    return target.str.replace_all(r"[+\t\x0b\x0c]|%[aA]0", " ").str.to_lowercase()
+
+
+def without_comments(text: pl.Expr, filler: str) -> pl.Expr:
+    """MySQL runs what a `/*! */` comment holds, so there only the marks go."""
+    text = text.str.replace_all(r"/\*![0-9]*([^*]*)\*/", " ${1} ")
+    return text.str.replace_all(r"/\*[^*]{0,64}\*+/", filler)
+
+
+def glob_pattern(globs: Iterable[str]) -> str:
+    """Match a whole path against any of the globs, in which `*` stands for anything."""
+    choices = (".*".join(map(pl.escape_regex, glob.lower().rstrip("/").split("*"))) for glob in globs)
+    return f"(?s)^(?:{'|'.join(choices)})/?$"
+
+
+def first_match(text: pl.Expr, patterns: Iterable[tuple[str, str]]) -> pl.Expr:
+    """The name of the first pattern that is found, or an empty string. `\\b` is ASCII's, which is quick."""
+    found = (
+        pl.when(text.str.contains(pattern.replace(r"\b", r"(?-u:\b)"))).then(pl.lit(name))
+        for name, pattern in patterns
+    )
+    return pl.coalesce(*found, pl.lit(""))

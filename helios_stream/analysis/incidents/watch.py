@@ -1,0 +1,184 @@
+"""One entity's incidents, step by step in its own time."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Self
+
+import orjson
+from pydantic import TypeAdapter, ValidationError
+
+from helios_stream.analysis.incidents.clients import Client, Clients
+from helios_stream.analysis.incidents.describe import Published, describe
+from helios_stream.analysis.incidents.incident import Incident, Incidents
+from helios_stream.analysis.incidents.kinds.crawl import CRAWL, Crawl
+from helios_stream.analysis.incidents.kinds.exposure import EXPOSURE, Exposure
+from helios_stream.analysis.incidents.kinds.flood import FLOOD, Flood
+from helios_stream.analysis.incidents.kinds.guessing import GUESSING, Guessing
+from helios_stream.analysis.incidents.kinds.injection import INJECTION, Injection
+from helios_stream.analysis.incidents.kinds.intrusion import INTRUSION, Intrusion
+from helios_stream.analysis.incidents.kinds.login_tries import Endpoints
+from helios_stream.analysis.incidents.kinds.probing import PROBING, Probing
+from helios_stream.analysis.incidents.known.path_shapes import ASSET
+from helios_stream.analysis.incidents.signals import STEP_S, Signal
+from helios_stream.analysis.incidents.site import Answer, Site
+from helios_stream.analysis.incidents.verdicts import Request, Verdicts
+from helios_stream.analysis.verdicts import Verdict
+from helios_stream.errors import HeliosError, check_version
+
+VERSION = 1
+
+KINDS = {kind.name: kind for kind in (PROBING, GUESSING, INJECTION, FLOOD, EXPOSURE, INTRUSION, CRAWL)}
+
+
+@dataclass(slots=True)
+class State:
+    """All that is remembered of an entity. Every table in it has a limit."""
+
+    incidents: Incidents
+    version: int = VERSION
+    step_s: int | None = None
+    site: Site = field(default_factory=Site)
+    clients: Clients = field(default_factory=Clients)
+    endpoints: Endpoints = field(default_factory=Endpoints)
+    probing: Probing = field(default_factory=Probing)
+    guessing: Guessing = field(default_factory=Guessing)
+    injection: Injection = field(default_factory=Injection)
+    flood: Flood = field(default_factory=Flood)
+    exposure: Exposure = field(default_factory=Exposure)
+    intrusion: Intrusion = field(default_factory=Intrusion)
+    crawl: Crawl = field(default_factory=Crawl)
+
+
+class Watch:
+    """Give it signals with `see`, in the order of `signals.in_order`, and whole steps at a time.
+
+    The incidents do not depend on how the steps are grouped, nor on saving and loading in between.
+    `hidden_secrets` counts, for each benign verdict, the successful requests for secrets that it hid.
+    """
+
+    def __init__(self, entity: str, verdicts: Iterable[Verdict] = (), state: State | None = None) -> None:
+        self._state = state or State(Incidents(entity))
+        self._verdicts = Verdicts(verdicts, entity)
+        self.entity = entity
+        self.hidden_secrets: Counter[str] = Counter()
+
+    def see(self, signals: Iterable[Signal]) -> None:
+        state, has_benign = self._state, self._verdicts.has_benign
+        for signal in signals:
+            if state.step_s is None or signal.first_s >= state.step_s + STEP_S:
+                self.advance(signal.first_s)
+            if not (has_benign and self._is_benign(signal)):
+                self._judge(signal)
+
+    def advance(self, now_s: int) -> None:
+        """Say that no signal before this time's step is still to come."""
+        state, now_s = self._state, now_s // STEP_S * STEP_S
+        if state.step_s is None or now_s > state.step_s:
+            state.step_s = now_s
+            state.flood.step(now_s, state.clients, state.site, state.incidents)
+            if state.exposure.doubts:
+                state.exposure.look_again(now_s, state.site, state.incidents)
+            state.incidents.end_quiet(now_s)
+
+    def finish(self) -> None:
+        """Judge the last step, at the end of a log."""
+        state = self._state
+        state.flood.look(state.clients, state.site, state.incidents)
+        state.exposure.look_again(state.step_s or 0, state.site, state.incidents)
+
+    def open_incidents(self) -> list[Published]:
+        return [self._describe(incident, True) for incident in self._state.incidents.open.values()]
+
+    def take_ended(self) -> list[Published]:
+        incidents = self._state.incidents
+        ended, incidents.ended = incidents.ended, []
+        return [self._describe(incident, False) for incident in ended]
+
+    def take_withdrawn(self) -> list[str]:
+        """The ids of incidents that were open and have proved wrong."""
+        incidents = self._state.incidents
+        withdrawn, incidents.withdrawn = incidents.withdrawn, []
+        return withdrawn
+
+    def save(self) -> bytes:
+        return _adapter().dump_json(self._state)
+
+    @classmethod
+    def load(cls, saved: bytes, verdicts: Iterable[Verdict] = ()) -> Self:
+        """Raises HeliosError for what `save` did not write, or a later release did."""
+        try:
+            stored = orjson.loads(saved)
+            check_version(stored["version"], VERSION, "The state of an entity's incidents")
+            state = _adapter().validate_python(stored)
+        except (orjson.JSONDecodeError, KeyError, TypeError, ValidationError):
+            raise HeliosError("The state of an entity's incidents is damaged.") from None
+        return cls(state.incidents.entity, verdicts, state)
+
+    def _judge(self, signal: Signal) -> None:
+        state = self._state
+        site, incidents = state.site, state.incidents
+        address = state.clients.at_address(signal)
+        client = state.clients.sender(signal, address)
+        if client.accused:
+            client.accused = {kind: name for kind, name in client.accused.items() if name in incidents.open}
+        answer = site.learn(signal, client.is_attacker)
+        is_served = answer is Answer.SERVED
+        address.note(signal, answer)
+        if client is not address:
+            client.note(signal, answer)
+        elif is_served:
+            address.note_agent(signal.agent)
+
+        if signal.attack:
+            state.injection.see(signal, answer, client, site, incidents)
+        if not is_served:
+            state.probing.see(signal, answer, client, site, incidents)
+        elif signal.secret:
+            state.exposure.see(signal, client, site, incidents)
+        elif client.key in state.probing.suspects:
+            state.probing.clear(signal, client)
+        is_try = self._judge_login(signal, answer, client)
+        if is_served and not client.accused and state.intrusion.scripts:
+            state.intrusion.see_visitor(signal, client, incidents)
+
+        # What is counted as another attack is no flood or crawl as well, unless a botnet's probes are the flood.
+        if signal.path and signal.status != 206 and not (is_try or signal.attack):
+            if not client.is_attacker or state.probing.is_wave(signal.first_s):
+                state.flood.see(signal, client, incidents)
+            if signal.method == "GET" and signal.shape != ASSET and not client.accused:
+                state.crawl.see(signal, client, incidents)
+
+    def _judge_login(self, signal: Signal, answer: Answer, client: Client) -> bool:
+        """Return whether the signal is a try at a login."""
+        state, found, success = self._state, None, None
+        if signal.login or signal.method == "POST" or signal.status == 401:
+            found = state.endpoints.read(signal, answer, client, state.site)
+        if found:
+            success = state.guessing.see(signal, found, client, state.incidents)
+        elif client.last_login and (answer is Answer.SERVED or not signal.status):
+            success = state.guessing.follow(signal, client, state.incidents)
+        is_try = found is not None and not (found.has_passed and not signal.login and not client.accused)
+        if client.accused:
+            state.intrusion.see(signal, answer, is_try, client, state.site, state.incidents)
+        if success:
+            state.intrusion.enter(success, client, state.incidents)
+        return is_try
+
+    def _is_benign(self, signal: Signal) -> bool:
+        request = Request(signal.address, signal.agent, signal.method, signal.path)
+        verdict = self._verdicts.deciding(request, signal.first_s)
+        if verdict is None or verdict.kind != "benign":
+            return False
+        if signal.secret and signal.status in (200, 206) and signal.size and "path" not in verdict.pattern:
+            self.hidden_secrets[verdict.id] += signal.requests
+        return True
+
+    def _describe(self, incident: Incident, is_open: bool) -> Published:
+        return describe(incident, KINDS[incident.kind], self.entity, is_open, self._verdicts)
+
+
+@cache
+def _adapter() -> TypeAdapter[State]:
+    return TypeAdapter(State)

@@ -1,0 +1,39 @@
+"""The parts that incidents' sentences share. Log text in them is cut short and printable."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from helios_stream.analysis.incidents.incident import Incident, Tally
+
+_LONGEST_TEXT = 80  # So that a sentence fits a pager's message.
+
+
+def printable(text: str) -> str:
+    shown = "".join(letter if letter.isprintable() else "?" for letter in text[:_LONGEST_TEXT])
+    return shown + "..." * (len(text) > _LONGEST_TEXT)
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def who(incident: Incident) -> str:
+    if incident.client_count != 1 or len(incident.clients) != 1:
+        return counted(incident.client_count, "client")
+    ((address, attacker),) = incident.clients.items()
+    if not address:
+        return "A client"
+    return f"A client behind {printable(address)}" if attacker.is_shared else printable(address)
+
+
+def busiest_paths(tallies: Iterable[Tally]) -> list[str]:
+    """Each path once, the most asked for first. Ties stay in the order in which they came."""
+    requests: Counter[str] = Counter()
+    for tally in tallies:
+        requests[tally.path] += tally.requests
+    return [printable(path) or "several assets" for path, _ in requests.most_common()]
+
+
+def where(incident: Incident) -> str:
+    first, *rest = busiest_paths(incident.paths.values()) or ["the site"]
+    return f"{first} and {rest[0] if len(rest) == 1 else 'other paths'}" if rest else first

@@ -1,0 +1,81 @@
+"""Finds the incidents in files, and says what the log lacks for that."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby
+from operator import itemgetter
+
+import polars as pl
+
+from helios_stream.analysis.incidents import signals
+from helios_stream.analysis.incidents.describe import Published, worst_first
+from helios_stream.analysis.incidents.known.edges import is_edge
+from helios_stream.analysis.incidents.watch import Watch
+from helios_stream.analysis.verdicts import Verdict
+from helios_stream.scanning.sorted_signals import SortedSignals
+from helios_stream.settings import Settings
+
+# What incidents lose without a field.
+_LOST = {
+    "path": "there are none",
+    "status": "only probes for well-known names are found, and nothing tells what worked",
+    "client_ip": "clients are told apart only by user agent, and none is named",
+    "bytes": "a catch-all page or an empty answer cannot be told from a real one",
+}
+_NEARLY_ALL = 0.95
+_SAMPLED_ADDRESSES = 100  # Of each batch, to see whether the clients are a CDN's edges.
+
+Reduced = tuple[pl.DataFrame, dict[str, int]]  # Signals, and the counts that the warnings need.
+
+
+class FileIncidents:
+    """Pass each batch of requests through `reduce`, on any thread, and `add` the results. Then `find`."""
+
+    def __init__(self, settings: Settings, verdicts: Sequence[Verdict]) -> None:
+        self._settings, self._verdicts = settings, verdicts
+        self._signals = SortedSignals()
+        self._counts: Counter[str] = Counter()
+        self._hidden_secrets: Counter[str] = Counter()
+
+    def reduce(self, requests: pl.DataFrame) -> Reduced:
+        counts = {name: requests[f"#{name}"].null_count() for name in _LOST} | {"requests": len(requests)}
+        sample = requests["#client_ip"].gather_every(len(requests) // _SAMPLED_ADDRESSES + 1).drop_nulls()
+        counts["edges"] = len(requests) * sum(map(is_edge, sample)) // max(len(sample), 1)
+        return signals.to_signals(requests, self._settings), counts
+
+    def add(self, reduced: Reduced) -> None:
+        self._signals.add(reduced[0])
+        self._counts.update(reduced[1])
+
+    def find(self) -> list[Published]:
+        """Every incident in its final state, the worst first. One entity is in memory at a time."""
+        return worst_first(self._watch_each())
+
+    def warnings(self) -> list[str]:
+        counts, found = self._counts, []
+        if lacking := [name for name in _LOST if counts[name] >= _NEARLY_ALL * counts["requests"] > 0]:
+            losses = " ".join(f"Without {name}, {_LOST[name]}." for name in lacking)
+            found.append(
+                f"Incidents are incomplete, as the log lacks {' and '.join(lacking)}. {losses} "
+                f"If the log has it under another name, give --field {lacking[0]}=NAME."
+            )
+        if 2 * counts["edges"] > counts["requests"]:
+            found.append(
+                "Most clients are a CDN's edges, so incidents cannot name or follow an attacker. Log "
+                "X-Forwarded-For, and give the CDN's ranges in --trusted-proxies."
+            )
+        return found + [
+            f"The benign verdict {verdict} hid {requests:,} successful requests for the names of secrets."
+            for verdict, requests in sorted(self._hidden_secrets.items())
+        ]
+
+    def _watch_each(self) -> Iterator[Published]:
+        parts = chain.from_iterable(map(signals.in_order, self._signals.take()))
+        for entity, own in groupby(parts, itemgetter(0)):
+            watch = Watch(entity, self._verdicts)
+            for _, some in own:
+                watch.see(some)
+                yield from watch.take_ended()
+            watch.finish()
+            yield from watch.take_ended() + watch.open_incidents()
+            self._hidden_secrets += watch.hidden_secrets
