@@ -1,6 +1,9 @@
 """Clients that call themselves crawlers. The name is a claim: scanners make it too."""
 
+import numpy as np
 import polars as pl
+
+from helios_stream.analysis.cells import Cells, Mask
 
 # These words end a crawler's name, or nearly so, as in Googlebot, Baiduspider and AhrefsBot-Image.
 _NAME = (
@@ -15,3 +18,14 @@ def crawler_name(text: pl.Expr) -> pl.Expr:
     """The crawler that a user agent or a `browser` label names, or null."""
     name = text.str.extract(_NAME).str.tail(_LONGEST_NAME)
     return pl.when(name.str.to_lowercase() != _PHONE).then(name)
+
+
+def crawler_cells(cells: Cells) -> Mask:
+    """Mark the cells whose `browser` or `user_agent` names a crawler."""
+    found = np.zeros(len(cells), dtype=bool)
+    for category, codes, names in zip(cells.categories, cells.labels, cells.label_names, strict=True):
+        if category in ("browser", "user_agent"):
+            used, position = np.unique(codes, return_inverse=True)
+            labels = pl.lit(pl.Series([names[code] for code in used.tolist()], dtype=pl.String))
+            found |= pl.select(crawler_name(labels).is_not_null()).to_series().to_numpy()[position]
+    return found

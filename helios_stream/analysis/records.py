@@ -10,6 +10,7 @@ import orjson
 
 from helios_stream.analysis.alerts import History, detect, learn
 from helios_stream.analysis.cells import OVERFLOW, Cells, Ints
+from helios_stream.analysis.crawlers import crawler_cells
 from helios_stream.analysis.method import DECIMALS, Ranked, rank_window, top_k
 from helios_stream.analysis.verdicts import Coverage, Verdict
 from helios_stream.settings import Settings
@@ -87,7 +88,7 @@ def close_window(
                 "expected_rank": round(1 / mrr, DECIMALS) if mrr > 0 else None,
                 "baseline": [],
                 "recommendations": [],
-                "alerts": [a | {"known_threat": _is_threat(a, entity, cells, coverage)} for a in alerts],
+                "alerts": [alert | _marks(alert, entity, cells, coverage) for alert in alerts],
                 "threats": coverage.threats.get(code, []),
                 "learning": bool(assessment and assessment.learning),
                 "held_back": int(held_back[code]) + (assessment.held_back if assessment else 0),
@@ -121,11 +122,12 @@ def _entries(ranked: Ranked, chosen: Ints) -> list[dict[str, Any]]:
     ]
 
 
-def _is_threat(alert: dict[str, Any], entity: str, cells: Cells, coverage: Coverage) -> bool:
-    if not coverage.threats:
-        return False
+def _marks(alert: dict[str, Any], entity: str, cells: Cells, coverage: Coverage) -> dict[str, bool]:
+    """Each holds if it is true of half the alert's requests."""
     matched = cells.matching(alert["pattern"], entity)
-    return bool(2 * cells.requests[matched & coverage.threat].sum() >= cells.requests[matched].sum())
+    own = cells.where(matched)
+    kinds = {"known_threat": coverage.threat[matched], "declared_crawler": crawler_cells(own)}
+    return {name: bool(2 * own.requests[mask].sum() >= own.requests.sum()) for name, mask in kinds.items()}
 
 
 def _fit(record: Record) -> Record:

@@ -13,6 +13,7 @@ from helios_stream.analysis.records import Record
 from helios_stream.logs.advice import shown
 
 _LABEL_CHARS = 40
+_MARKS = ("known_threat", "declared_crawler")
 _STYLES = {"high": "bold red", "medium": "bold yellow", "low": ""}
 
 
@@ -39,9 +40,9 @@ class Terminal:
     def alerts(self, records: Iterable[Record]) -> None:
         for record in records:
             for alert in record["alerts"]:
-                threat = "  known threat" if alert["known_threat"] else ""
+                marks = "".join(f"  {name.replace('_', ' ')}" for name in _MARKS if alert.get(name))
                 where = f"{record['window_start']}  {shown(record['entity'], 80)}"
-                self.line(f"ALERT {alert['id']}  {where}  {alert['status']}{threat}", "bold red")
+                self.line(f"ALERT {alert['id']}  {where}  {alert['status']}{marks}", "bold red")
                 self.line(f"  {pattern(alert['pattern'])}")
                 self.line(f"  {shown(alert['summary'], 600)}")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol
 
+from helios_stream.analysis.incidents.verdicts import INCIDENT_FIELDS, check_pattern, is_for_incidents
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
@@ -34,7 +35,7 @@ def new_verdict(fields: Mapping[str, Any], categories: Sequence[str]) -> Verdict
     }
     times = {"created": now, "expires": _expiry(fields.get("expires"), now)}
     verdict = Verdict.from_dict({**fields, **tidied, **times})
-    return verdict.model_copy(update={"pattern": dict(in_order(verdict.pattern, categories))})
+    return verdict.model_copy(update={"pattern": _checked(verdict.pattern, categories)})
 
 
 def undo(store: VerdictStore, verdict_id: str) -> Verdict:
@@ -63,6 +64,17 @@ def covering(verdicts: Iterable[Verdict], entity: str, pattern: Pattern) -> list
         and not is_expired(verdict)
     ]
     return sorted(found, key=lambda verdict: (verdict.entity != entity, verdict.kind != "threat"))
+
+
+def _checked(pattern: Pattern, categories: Sequence[str]) -> dict[str, str]:
+    """A pattern is of categories, for alerts and recommendations, or of the fields that incidents have."""
+    if not pattern.keys() <= set(categories) and is_for_incidents(pattern):
+        check_pattern(pattern)
+        return dict(in_order(pattern, INCIDENT_FIELDS))
+    try:
+        return dict(in_order(pattern, categories))
+    except SettingsError as error:
+        raise SettingsError(f"{error} For incidents, use only {', '.join(INCIDENT_FIELDS)}.") from None
 
 
 def _expiry(given: object, now: datetime) -> datetime | None:

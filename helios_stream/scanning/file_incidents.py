@@ -11,6 +11,7 @@ from helios_stream.analysis.incidents import signals
 from helios_stream.analysis.incidents.describe import Published, worst_first
 from helios_stream.analysis.incidents.known.edges import is_edge
 from helios_stream.analysis.incidents.watch import Watch
+from helios_stream.analysis.incidents.wording import counted
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.scanning.sorted_signals import SortedSignals
 from helios_stream.settings import Settings
@@ -51,9 +52,13 @@ class FileIncidents:
         """Every incident in its final state, the worst first. One entity is in memory at a time."""
         return worst_first(self._watch_each())
 
+    @property
+    def has_paths(self) -> bool:
+        return not self._lacks("path")
+
     def warnings(self) -> list[str]:
         counts, found = self._counts, []
-        if lacking := [name for name in _LOST if counts[name] >= _NEARLY_ALL * counts["requests"] > 0]:
+        if lacking := [name for name in _LOST if self._lacks(name)]:
             losses = " ".join(f"Without {name}, {_LOST[name]}." for name in lacking)
             found.append(
                 f"Incidents are incomplete, as the log lacks {' and '.join(lacking)}. {losses} "
@@ -65,9 +70,12 @@ class FileIncidents:
                 "X-Forwarded-For, and give the CDN's ranges in --trusted-proxies."
             )
         return found + [
-            f"The benign verdict {verdict} hid {requests:,} successful requests for the names of secrets."
+            f"The benign verdict {verdict} hid {counted(requests, 'successful request')} for a secret."
             for verdict, requests in sorted(self._hidden_secrets.items())
         ]
+
+    def _lacks(self, name: str) -> bool:
+        return self._counts[name] >= _NEARLY_ALL * self._counts["requests"] > 0
 
     def _watch_each(self) -> Iterator[Published]:
         parts = chain.from_iterable(map(signals.in_order, self._signals.take()))
@@ -75,6 +83,7 @@ class FileIncidents:
             watch = Watch(entity, self._verdicts)
             for _, some in own:
                 watch.see(some)
+                watch.take_withdrawn()
                 yield from watch.take_ended()
             watch.finish()
             yield from watch.take_ended() + watch.open_incidents()

@@ -33,6 +33,7 @@ class FileScan:
         self.verdicts = VerdictFile(settings.verdicts).all()
         self._incidents = FileIncidents(settings, self.verdicts) if incidents else None
         self.counts = FileCounts(settings, self._incidents, windows)
+        self._has_windows = windows
         self._warnings = ScanWarnings(settings)
 
     def count(
@@ -60,4 +61,8 @@ class FileScan:
         return self._incidents.find() if self._incidents else []
 
     def warnings(self) -> list[str]:
-        return self._warnings.messages(self.counts) + (self._incidents.warnings() if self._incidents else [])
+        found = self._warnings.messages(self.counts)
+        # Events without paths are fine for windows, and nobody who scans them for both expects incidents.
+        if self._incidents and (self._incidents.has_paths or not self._has_windows):
+            found += self._incidents.warnings()
+        return found

@@ -42,6 +42,7 @@ def describe(incident: Incident, kind: Kind, entity: str, is_open: bool, verdict
         "requests": incident.requests,
         "summary": kind.summary(incident),
         "reasons": list(incident.reasons),
+        "related": list(incident.related),
         "known_threat": verdicts.has_threat and _is_threat(incident, verdicts),
         "client_count": incident.client_count - ("" in incident.clients),
         "clients": clients,

@@ -19,8 +19,10 @@ SETTLE_S = 30 * MINUTE_S
 MOST_OPEN = 100  # Of each kind, so that no kind can push out another.
 MOST_CLIENTS = 4000  # Twice as many as are published, so that those are the busiest.
 MOST_PATHS = 1000
+_HANDOVER_S = 10 * MINUTE_S  # Tor gives a client a new exit this often.
 _MOST_KEYS = 200
 _MOST_REASONS = 8
+_MOST_RELATED = 20
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class Incident:
     succeeded: dict[str, Tally] = field(default_factory=dict)
     keys: dict[str, None] = field(default_factory=dict)
     reasons: list[str] = field(default_factory=list)
+    related: list[str] = field(default_factory=list)  # The ids of what led up to it.
     facts: dict[str, int] = field(default_factory=dict)
 
     def add(self, signal: Signal, is_shared: bool, has_succeeded: bool = False) -> None:
@@ -107,6 +110,11 @@ class Incident:
         if reason not in self.reasons and len(self.reasons) < _MOST_REASONS:
             self.reasons.append(reason)
 
+    def relate(self, others: Iterable[str]) -> None:
+        self.related = [one for one in dict.fromkeys([*self.related, *others]) if one != self.id][
+            :_MOST_RELATED
+        ]
+
     def add_keys(self, keys: Iterable[str]) -> None:
         for key in keys:
             if len(self.keys) < _MOST_KEYS:
@@ -140,6 +148,11 @@ class Incidents:
                 best, least = incident, shared + 1
         return best
 
+    def continued_by(self, kind: Kind, signal: Signal) -> Incident | None:
+        """The incident of a tool that has gone on from a new address."""
+        incident = self.sharing(kind, [tool_key(signal)])
+        return incident if incident and signal.first_s - incident.last_s <= _HANDOVER_S else None
+
     def start(self, kind: Kind, first: Signal) -> Incident:
         """With too many open, the quietest low one ends early. Failing that, the latest takes this one in."""
         others = self.of_kind(kind)
@@ -164,6 +177,10 @@ class Incidents:
             quiet = [one for one in self.open.values() if now_s > one.last_s + one.quiet_s]
             self.ended += [self.open.pop(one.id) for one in quiet]
             self.next_end_s = min((one.last_s + one.quiet_s for one in self.open.values()), default=None)
+
+
+def tool_key(signal: Signal) -> str:
+    return f"agent {signal.agent}"
 
 
 def _path_key(signal: Signal) -> str:

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 from helios_stream.analysis.incidents.known.logins import WORDPRESS
 from helios_stream.analysis.incidents.known.path_shapes import ASSET, FILE, PLAIN, TOOL
+from helios_stream.analysis.incidents.known.secrets import SECRETS
 from helios_stream.analysis.incidents.limits import make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
 
@@ -24,6 +25,8 @@ _TWINS_OF_UNLIKELY, _TWINS_OF_PAGE = 2, 6
 _SECTION_PAGES = 3
 # The weight of the latest answer for something unknown. The last ten or so decide.
 _LATEST_ANSWER = 0.1
+_FOR_MISSING = (301, 302, 303, 307, 308, 404, 410)
+_REFUSALS = (400, 403, 404, 405, 406, 410, 418, 444)  # With those that firewalls use.
 _FRONT_PAGES = ("/index.php", "/index.html", "/index.htm", "/index.jsp", "/default.aspx", "/default.asp")
 _DIGITS = re.compile("[0-9]+")
 
@@ -62,10 +65,11 @@ class Folder:
         return self.not_found > self.caught
 
     def describe(self) -> str:
-        answers = {"404": self.not_found, "a redirect": self.redirected, "a catch-all page": self.caught}
-        if not any(answers.values()):
+        if not (self.not_found or self.redirected or self.caught):
             return "The log has not shown how this site answers for files that it does not have."
-        return f"This site answers {max(answers, key=answers.__getitem__)} for files that it does not have."
+        # Old addresses are redirected on any site, so a few 404s say more.
+        answer = "404" if self.says_not_found else "its catch-all page" if self.caught else "a redirect"
+        return f"This site answers {answer} for files that it does not have."
 
     def note(self, status: int) -> None:
         self.not_found += _LATEST_ANSWER * ((status >= 400) - self.not_found)
@@ -109,11 +113,11 @@ class Site:
                 return Answer.SERVED
         elif is_served:
             return self._served(signal, is_accused)
-        elif status in (301, 302, 303, 307, 308, 404, 410) and not self.page(signal.path):
+        elif signal.method != "POST" and status in _FOR_MISSING and not self.page(signal.path):
             self._note_missing(signal)
         if 300 <= status < 400:
             return Answer.REDIRECTED
-        return Answer.REFUSED if status in (400, 403, 404, 405, 406, 410, 418, 444) else Answer.OTHER
+        return Answer.REFUSED if status in _REFUSALS else Answer.OTHER
 
     def _served(self, signal: Signal, is_accused: bool) -> Answer:
         if signal.method == "OPTIONS":  # Servers grant it for any path.
@@ -160,7 +164,8 @@ class Site:
             return True
         is_caught = (is_unlikely or signal.login == WORDPRESS) and is_among(size, self.front_sizes)
         if not is_caught and page is None:
-            family = signal.secret or (path if is_unlikely else _DIGITS.sub("", top_folder(path) or path))
+            family = path if is_unlikely else _DIGITS.sub("", top_folder(path) or path)
+            family = SECRETS[signal.secret].what if signal.secret else family
             twins = {name for name, other in self.odd_answers.values() if is_same_size(size, other)}
             is_caught = len(twins - {family}) >= (_TWINS_OF_UNLIKELY if is_unlikely else _TWINS_OF_PAGE)
             put_latest(self.odd_answers, path, (family, size), _ODD_ANSWERS_KEPT)

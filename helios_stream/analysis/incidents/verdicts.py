@@ -10,7 +10,7 @@ from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import SettingsError
 
 # A pattern applies to incidents if it has only these fields, and one besides `method`.
-FIELDS = ("client_ip", "client_network", "path", "user_agent", "method")
+INCIDENT_FIELDS = ("client_ip", "client_network", "path", "user_agent", "method")
 
 
 class Request(NamedTuple):
@@ -27,7 +27,7 @@ class _Rule(NamedTuple):
 
 
 def is_for_incidents(pattern: Mapping[str, str]) -> bool:
-    return pattern.keys() <= set(FIELDS) and bool(pattern.keys() - {"method"})
+    return pattern.keys() <= set(INCIDENT_FIELDS) and bool(pattern.keys() - {"method"})
 
 
 def check_pattern(pattern: Mapping[str, str]) -> None:

@@ -85,7 +85,7 @@ class Watch:
     def finish(self) -> None:
         """Judge the last step, at the end of a log."""
         state = self._state
-        state.flood.look(state.clients, state.site, state.incidents)
+        state.flood.look(state.clients, state.incidents)
         state.exposure.look_again(state.step_s or 0, state.site, state.incidents)
 
     def open_incidents(self) -> list[Published]:
@@ -139,19 +139,18 @@ class Watch:
             state.exposure.see(signal, client, site, incidents)
         elif client.key in state.probing.suspects:
             state.probing.clear(signal, client)
-        is_try = self._judge_login(signal, answer, client)
+        self._judge_login(signal, answer, client)
         if is_served and not client.accused and state.intrusion.scripts:
             state.intrusion.see_visitor(signal, client, incidents)
 
         # What is counted as another attack is no flood or crawl as well, unless a botnet's probes are the flood.
-        if signal.path and signal.status != 206 and not (is_try or signal.attack):
+        if signal.path and signal.status != 206 and not (signal.login or signal.attack):
             if not client.is_attacker or state.probing.is_wave(signal.first_s):
                 state.flood.see(signal, client, incidents)
             if signal.method == "GET" and signal.shape != ASSET and not client.accused:
                 state.crawl.see(signal, client, incidents)
 
-    def _judge_login(self, signal: Signal, answer: Answer, client: Client) -> bool:
-        """Return whether the signal is a try at a login."""
+    def _judge_login(self, signal: Signal, answer: Answer, client: Client) -> None:
         state, found, success = self._state, None, None
         if signal.login or signal.method == "POST" or signal.status == 401:
             found = state.endpoints.read(signal, answer, client, state.site)
@@ -159,12 +158,10 @@ class Watch:
             success = state.guessing.see(signal, found, client, state.incidents)
         elif client.last_login and (answer is Answer.SERVED or not signal.status):
             success = state.guessing.follow(signal, client, state.incidents)
-        is_try = found is not None and not (found.has_passed and not signal.login and not client.accused)
-        if client.accused:
-            state.intrusion.see(signal, answer, is_try, client, state.site, state.incidents)
         if success:
             state.intrusion.enter(success, client, state.incidents)
-        return is_try
+        if client.accused and not (success and success.signal is signal):
+            state.intrusion.see(signal, answer, found is not None, client, state.site, state.incidents)
 
     def _is_benign(self, signal: Signal) -> bool:
         request = Request(signal.address, signal.agent, signal.method, signal.path)

@@ -19,6 +19,8 @@ def counted(number: int, noun: str, plural: str = "") -> str:
 
 def who(incident: Incident) -> str:
     if incident.client_count != 1 or len(incident.clients) != 1:
+        if all(one.is_shared for one in incident.clients.values()):
+            return f"Clients behind {counted(incident.client_count, 'shared address', 'shared addresses')}"
         return counted(incident.client_count, "client")
     ((address, attacker),) = incident.clients.items()
     if not address:
@@ -32,6 +34,10 @@ def busiest_paths(tallies: Iterable[Tally]) -> list[str]:
     for tally in tallies:
         requests[tally.path] += tally.requests
     return [printable(path) or "several assets" for path, _ in requests.most_common()]
+
+
+def has_statuses(incident: Incident) -> bool:
+    return any(one.status for one in incident.paths.values())
 
 
 def where(incident: Incident) -> str:

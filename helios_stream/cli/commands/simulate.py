@@ -8,9 +8,12 @@ from typing import BinaryIO
 import click
 import orjson
 import polars as pl
+from click.core import ParameterSource
 
-from helios_stream.simulator import FORMATS, Simulation, render
+from helios_stream.errors import SettingsError
+from helios_stream.simulator import FORMATS, STORIES, Simulation, StoryFleet, render
 from helios_stream.simulator.simulation import START
+from helios_stream.simulator.stories.look_alikes import LOOK_ALIKES
 
 _POSITIVE = click.IntRange(min=1)
 
@@ -25,6 +28,11 @@ _POSITIVE = click.IntRange(min=1)
 @click.option("--events", type=_POSITIVE, help="Aim for this many. By default 200 to 20,000 a site and hour.")
 @click.option("--start", type=click.DateTime(), default=f"{START:%Y-%m-%d}", help="The first hour, in UTC.")
 @click.option("--attacks/--no-attacks", default=True)
+@click.option(
+    "--incidents",
+    is_flag=True,
+    help="Write instead six hours of small sites, each with one attack or look-alike and named after it.",
+)
 @click.option(
     "--live",
     type=click.FloatRange(min=0, min_open=True),
@@ -41,27 +49,45 @@ def simulate(
     events: int | None,
     start: datetime,
     attacks: bool,
+    incidents: bool,
     live: float | None,
 ) -> None:
     """Write seeded traffic for many sites, with planted attacks. The same flags give the same bytes."""
-    simulation = Simulation(seed, sites, hours, events, start, attacks)
+    start = start.replace(tzinfo=UTC)
+    simulation = (
+        _stories(seed, start, attacks)
+        if incidents
+        else Simulation(seed, sites, hours, events, start, attacks)
+    )
     began = datetime.now(UTC)
 
-    def played(when: datetime) -> datetime:
-        return began + (when - simulation.start) * (live / 3600) if live else when
+    def played(when: datetime) -> str:
+        return f"{began + (when - start) * (live / 3600) if live else when:%FT%TZ}"
 
+    if isinstance(simulation, StoryFleet):
+        planted = [story.to_dict() for story in simulation.stories if story.incidents]
+    else:
+        planted = [
+            one.to_dict() | {"start": played(one.start), "end": played(one.end)} for one in simulation.planted
+        ]
     if labels:
-        for attack in simulation.planted:
-            times = {"start": f"{played(attack.start):%FT%TZ}", "end": f"{played(attack.end):%FT%TZ}"}
-            labels.write(orjson.dumps(attack.to_dict() | times, option=orjson.OPT_APPEND_NEWLINE))
+        labels.writelines(orjson.dumps(one, option=orjson.OPT_APPEND_NEWLINE) for one in planted)
         labels.flush()
     written = 0
     for batch in simulation.batches():
-        for part in _in_time(batch, simulation.start, began, live) if live else [batch]:
+        for part in _in_time(batch, start, began, live) if live else [batch]:
             output.write(render(part, log_format))
             output.flush()
         written += len(batch)
-    click.echo(f"Events: {written:,}. Planted attacks: {len(simulation.planted):,}.", err=True)
+    click.echo(f"Events: {written:,}. Planted attacks: {len(planted):,}.", err=True)
+
+
+def _stories(seed: int, start: datetime, attacks: bool) -> StoryFleet:
+    context = click.get_current_context()
+    for name in ("sites", "hours", "events"):
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            raise SettingsError(f"The stories of --incidents have their own size. Leave out --{name}.")
+    return StoryFleet(seed, STORIES if attacks else tuple(LOOK_ALIKES), start)
 
 
 def _in_time(batch: pl.DataFrame, start: datetime, began: datetime, hour_s: float) -> Iterator[pl.DataFrame]:

@@ -44,7 +44,10 @@ def add(
     as_json: bool,
     settings: Settings,
 ) -> None:
-    """Give a verdict. It replaces any on the same entity and pattern. Files are needed only for --alert."""
+    """Give a verdict. It replaces any on the same entity and pattern. Files are needed only for --alert.
+
+    For incidents, a pattern names client_ip, client_network, path or user_agent. The last two may hold *.
+    """
     if not subject.alert and not (subject.pattern and bool(subject.entity) != all_entities):
         raise SettingsError(
             "Give --alert ID, or --pattern CATEGORY=LABEL with --for ENTITY or --all-entities."

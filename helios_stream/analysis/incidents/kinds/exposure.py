@@ -13,7 +13,7 @@ from helios_stream.analysis.incidents.incident import MOST_PATHS, SETTLE_S, Inci
 from helios_stream.analysis.incidents.known.secrets import OWN, SECRETS
 from helios_stream.analysis.incidents.limits import DAY_S
 from helios_stream.analysis.incidents.signals import Signal
-from helios_stream.analysis.incidents.site import Site, is_among, is_same_size, top_folder
+from helios_stream.analysis.incidents.site import Page, Site, is_among, is_same_size, top_folder
 from helios_stream.analysis.incidents.wording import busiest_paths, counted, printable, who
 
 # A steady catch-all page has two sizes, compressed and not, and a size this near to either is not believed.
@@ -22,6 +22,8 @@ _STEADY_SIZES, _NEAR = 2, 0.1
 _FAR = 2
 # A settings file may have a copy. With two copies more under scanners' names, it is more likely a catch-all page.
 _COPIES = 2
+# A client that has missed this many more pages than it got is searching, though not yet accused.
+_SUSPECT_MISSES = 3
 # One of a download's first few files is enough to bear it out.
 _MOST_DOUBTS = 16
 _REPOSITORY = re.compile(SECRETS["repository"].pattern, re.IGNORECASE)
@@ -47,18 +49,10 @@ class Exposure:
 
     def see(self, signal: Signal, client: Client, site: Site, incidents: Incidents) -> None:
         """Take a secret's name that was answered with success."""
-        page, is_suspect = site.page(signal.path), bool(client.accused) or client.unserved > client.served + 1
+        page = site.page(signal.path)
         if page is None or signal.method not in ("GET", "") or signal.status not in (200, 206):
             return
-        if not is_suspect and signal.secret != OWN:
-            # Nothing links to a hidden file, so there a referrer alone is not believed.
-            is_visitor = client.is_browser or client.served > 1 or "/." not in signal.path
-            page.is_linked |= signal.is_linked and is_visitor
-        if not SECRETS[signal.secret].is_sure:
-            is_public = page.is_common or page.first_client not in (None, signal.address)
-            if is_public or signal.is_linked or not is_suspect or (signal.crawler and not client.accused):
-                return
-        if not _is_real(signal, site):
+        if _is_on_offer(signal, page, client) or not _is_real(signal, site):
             return
         keys = [_folder(signal.path), f"client {client.key}"]
         incident = incidents.sharing(EXPOSURE, keys)
@@ -67,8 +61,11 @@ class Exposure:
             incident.raise_to("high", site.around(signal.path).describe())
             if not incident.requests:
                 self.doubts[incident.id] = []
-        incident.explain(f"Such a file holds {SECRETS[signal.secret].what}.")
+        what = f"holds {SECRETS[signal.secret].what}."
+        if not any(reason.endswith(what) for reason in incident.reasons):
+            incident.explain(f"By its name, {printable(keys[0])} {what}")
         incident.add_keys(keys)
+        incident.relate(client.accused.values())
         incident.add(signal, client.is_shared, has_succeeded=True)
         client.accused[EXPOSURE.name] = incident.id
         doubts = self.doubts.get(incident.id)
@@ -97,6 +94,21 @@ def _folder(path: str) -> str:
     """A repository's folder, or else the path itself."""
     found = _REPOSITORY.search(path)
     return path[: found.end()] if found else path
+
+
+def _is_on_offer(signal: Signal, page: Page, client: Client) -> bool:
+    """Whether the client came to the file as visitors do. If it followed a link, the page keeps that."""
+    is_suspect = client.is_attacker or client.unserved >= client.served + _SUSPECT_MISSES
+    if not is_suspect and signal.secret != OWN:
+        # Nothing links to a hidden file, so there a referrer or a crawler's name alone is not believed.
+        is_hidden = "/." in signal.path
+        page.is_linked |= signal.is_linked and (not is_hidden or client.is_browser or client.served > 1)
+        if signal.crawler and not is_hidden:
+            return True
+    if SECRETS[signal.secret].is_sure:
+        return False
+    is_public = page.is_common or page.first_client not in (None, signal.address)
+    return is_public or signal.is_linked or not is_suspect
 
 
 def _is_real(signal: Signal, site: Site) -> bool:
@@ -143,8 +155,9 @@ def _has_twin(signal: Signal, site: Site) -> bool:
     twins = {
         other: one for other, one in site.odd_answers.items() if other != path and is_same_size(size, one[1])
     }
-    if any(family != signal.secret and other_size == size for family, other_size in twins.values()):
+    refuses, own_family = site.around(path).says_not_found, SECRETS[signal.secret].what
+    if any(family != own_family and (other == size or not refuses) for family, other in twins.values()):
         return True
     # Copies of one file have one size too, but then the site refuses the names that it lacks.
     is_everywhere = len({_folder(other) for other in twins} - {_folder(path)}) >= _COPIES
-    return is_everywhere and not site.around(path).says_not_found
+    return is_everywhere and not refuses

@@ -17,14 +17,15 @@ TIMES_THE_PEAK = 3
 LEAST_RATE, LEAST_CLIENTS = 120, 20
 # A few clients, or a crawler's fleet, may be a careless script. They need 20 a second.
 LEAST_RATE_OF_FEW = 1200
-# A client is unlike a visitor if it has sent this many requests, and they are nearly all for one path, or come
-# without the assets that the site's pages have, or come faster than anyone reads.
+# A client is unlike a visitor if it has opened more pages than a crowd's people do, and none of their assets.
+_WITHOUT_ASSETS = 4
+# Or if it has sent this many requests, nearly all for one path or more in a minute than anyone reads.
 _REPEATED, _ONE_PATH, _FAST_RATE = 10, 0.8, 30
 _ASSETS_TO_A_PAGE = 0.1  # With fewer, the site has none, or serves them from elsewhere.
 # A peak counts only from the period after next, so that a flood cannot set its own bar as it grows.
 _PERIOD_S = 10 * MINUTE_S
 _PEAK_HALF_LIFE_S = 3 * DAY_S  # Last week's busiest day still counts for a fifth.
-_LOOK_EVERY_S = 15
+_LOOK_EVERY_S = 15  # A look goes through all that is held. It divides a minute.
 _MOST_HELD, _MOST_PATHS, _MOST_PEAKS = 20_000, 2000, 500
 _ALL = ""  # Stands for all pages together.
 
@@ -44,7 +45,9 @@ class Flood:
     counts: dict[str, int] = field(default_factory=dict)  # This minute's requests for each path.
     held: list[tuple[str, Signal]] = field(default_factory=list)  # This minute's, or the whole surge's.
     is_surging: bool = False  # In this minute.
-    next_look_s: int = 0
+    has_assets: bool = False  # As the site was before the surge.
+    step_s: int = 0
+    is_unseen: bool = False  # Signals came since the last look.
     first_s: int | None = None
     coming_peaks: dict[int, dict[str, int]] = field(default_factory=dict)  # By period.
     peaks: dict[str, FadingCount] = field(default_factory=dict)
@@ -53,7 +56,7 @@ class Flood:
         if client.accused and (incident := incidents.of_client(FLOOD, client)):
             incident.add(signal, client.is_shared)
             return
-        counts = self.counts
+        counts, self.is_unseen = self.counts, True
         if signal.path not in counts:
             make_room(counts, _MOST_PATHS, int)
         counts[signal.path] = counts.get(signal.path, 0) + signal.requests
@@ -66,20 +69,22 @@ class Flood:
     def step(self, now_s: int, clients: Clients, site: Site, incidents: Incidents) -> None:
         """Judge the minute so far, and close it if it is over."""
         minute = now_s // MINUTE_S
-        if self.counts and (now_s >= self.next_look_s or minute > self.minute):
-            self.next_look_s = now_s + _LOOK_EVERY_S
-            self.look(clients, site, incidents)
+        if self.is_unseen and now_s // _LOOK_EVERY_S > self.step_s // _LOOK_EVERY_S:
+            self.look(clients, incidents)
+        self.step_s = now_s
         if minute > self.minute:
             self._learn(incidents)
-            is_going_on = self.is_surging and minute == self.minute + 1
+            is_going_on, now_s = self.is_surging and minute == self.minute + 1, minute * MINUTE_S
+            if not is_going_on:
+                self.has_assets = site.assets >= _ASSETS_TO_A_PAGE * site.served
             self.held = (
                 [one for one in self.held if now_s - one[1].first_s <= _PERIOD_S] if is_going_on else []
             )
             self.minute, self.counts, self.is_surging = minute, {}, False
             self.first_s = now_s if self.first_s is None else self.first_s
 
-    def look(self, clients: Clients, site: Site, incidents: Incidents) -> None:
-        start_s = self.minute * MINUTE_S
+    def look(self, clients: Clients, incidents: Incidents) -> None:
+        start_s, self.is_unseen = self.minute * MINUTE_S, False
         if self.first_s is None or start_s - self.first_s < 2 * _PERIOD_S or not self.counts:
             return
         going_on = incidents.of_kind(FLOOD)
@@ -89,11 +94,11 @@ class Flood:
         surging = [path for path in busy if self.counts[path] >= TIMES_THE_PEAK * self._peak(path)]
         if going_on and start_s - going_on[0].last_s <= MINUTE_S:
             self.is_surging = True
-            self._accuse(going_on[0], self._unlike_visitors(clients, site), going_on[0].keys, clients)
+            self._accuse(going_on[0], self._unlike_visitors(clients), going_on[0].keys, clients)
         if not surging:
             return
         self.is_surging = True
-        unlike = self._unlike_visitors(clients, site)
+        unlike = self._unlike_visitors(clients)
         for path in sorted(surging, reverse=True):  # A page before the whole site.
             now = [(key, one) for key, one in unlike if one.first_s >= start_s and path in (_ALL, one.path)]
             if self._is_flood(path, now):
@@ -106,7 +111,7 @@ class Flood:
                 incident.raise_to(
                     "medium", f"{what} got over {self.counts[path]:,} requests in a minute, where {usual}."
                 )
-                incident.explain("The clients repeat themselves, or load no assets, as visitors do not.")
+                incident.explain("Unlike visitors, the clients keep asking for one thing, or load no assets.")
                 incident.add_keys([path])
                 self._accuse(incident, unlike, incident.keys, clients)
                 return
@@ -128,13 +133,14 @@ class Flood:
         # In a crowd the odd clients grow with all the rest, and stay a small part of the rise.
         return requests >= bar and 2 * requests >= self.counts.get(_ALL, 0) - self._peak(_ALL)
 
-    def _unlike_visitors(self, clients: Clients, site: Site) -> list[tuple[str, Signal]]:
+    def _unlike_visitors(self, clients: Clients) -> list[tuple[str, Signal]]:
         sent: dict[str, list[Signal]] = defaultdict(list)
         for key, signal in self.held:
             sent[key].append(signal)
-        has_assets = site.assets >= _ASSETS_TO_A_PAGE * site.served
         unlike = {
-            key for key, signals in sent.items() if _is_unlike(signals, clients.table.get(key), has_assets)
+            key
+            for key, signals in sent.items()
+            if _is_unlike(signals, clients.table.get(key), self.has_assets)
         }
         return [one for one in self.held if one[0] in unlike]
 
@@ -174,7 +180,11 @@ class Flood:
 
 def _is_unlike(signals: list[Signal], client: Client | None, has_assets: bool) -> bool:
     requests = sum(one.requests for one in signals)
-    if requests < _REPEATED or client is None:
+    if requests < _WITHOUT_ASSETS or client is None:
+        return False
+    if has_assets and not client.is_browser:
+        return True
+    if requests < _REPEATED:
         return False
     paths: Counter[tuple[str, str]] = Counter()
     for signal in signals:
@@ -184,4 +194,4 @@ def _is_unlike(signals: list[Signal], client: Client | None, has_assets: bool) -
     if client.is_browser:
         return is_one_path and shape == ASSET
     minutes = (signals[-1].last_s - signals[0].first_s) / MINUTE_S + 1
-    return is_one_path or has_assets or requests >= _FAST_RATE * minutes
+    return is_one_path or requests >= _FAST_RATE * minutes

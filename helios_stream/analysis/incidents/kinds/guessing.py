@@ -11,7 +11,7 @@ from helios_stream.analysis.incidents.known.logins import INSIDE, WORDPRESS
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, MINUTE_S, FadingCount, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import page_key
-from helios_stream.analysis.incidents.wording import counted, printable, where, who
+from helios_stream.analysis.incidents.wording import counted, has_statuses, printable, where, who
 
 # People give up or reset their password well before this. One at a real browser gets twice the patience.
 ENOUGH, ENOUGH_IF_BROWSER = 10, 20
@@ -20,6 +20,7 @@ _PACE_TRIES, _PACE_S = 20, 4 * MINUTE_S
 # Spread guessing: this many clients that only failed and loaded no page's assets, and one for every two who
 # passed. Of real users, far fewer give up. The short count finds a burst at a busy login, the long one a trickle.
 _SPREAD_CLIENTS, _SPREAD_SHARE = 20, 0.5
+_SHARED_WEIGHT = 0.5  # Behind a CDN, a user may fail through one edge and pass through the next.
 _HALF_LIVES_S = (10 * MINUTE_S, 12 * HOUR_S)
 # A success excuses a user's slips. It must not excuse more, or a guesser could log in to its own account.
 _SLIPS = 5
@@ -28,15 +29,17 @@ _ONWARD_S = MINUTE_S
 # A success after one or two failures is a guess only if the client has the name of a tenth of the guessers,
 # at a login that clients without a browser hardly ever pass.
 _LIKE_THE_GUESSERS, _FEW_PASSES = 0.1, 2
-_MOST_LOGINS, _MOST_GUESSERS, _MOST_HELD = 200, 10_000, 40
+_MOST_LOGINS, _MOST_GUESSERS, _MOST_HELD = 200, 5000, 25
 _INSIDE = re.compile(INSIDE, re.IGNORECASE)
 GOT_IN = "got in"
 
 
 def _summary(incident: Incident) -> str:
     outcome = "One seems to have got in." if incident.facts.get(GOT_IN) else "None seems to have got in."
-    if incident.severity == "low":
-        outcome = "The site serves no such login."
+    if not has_statuses(incident):
+        outcome = "The log does not say how they were answered."
+    elif incident.severity == "low":
+        outcome = "Nothing shows that the login exists."
     return f"{who(incident)} made {counted(incident.requests, 'guess', 'guesses')} at {where(incident)}. {outcome}"
 
 
@@ -68,7 +71,7 @@ class Login:
     def spread_since_s(self, now_s: int) -> int | None:
         """How far back the failing clients belong to an attack, if there is one."""
         for failing, passing in zip(self.failing[::-1], self.passing[::-1], strict=True):
-            if failing.at(now_s) >= max(_SPREAD_CLIENTS, _SPREAD_SHARE * passing.at(now_s)):
+            if failing.at(now_s) >= _SPREAD_CLIENTS + _SPREAD_SHARE * passing.at(now_s):
                 return now_s - 2 * failing.half_life_s
         return None
 
@@ -88,6 +91,7 @@ class Guesser:
     counts_as: int = 0  # 1 if among the login's passing clients, -1 if among its failing ones.
     exists: bool = False
     is_undecided: bool = False  # Its last try may have passed.
+    is_challenged: bool = False  # Its last try was at HTTP's own login.
     has_passed: bool = False
 
 
@@ -108,18 +112,25 @@ class Guessing:
         login = self._login(found.login, signal.last_s)
 
         is_change = found.exists and not found.has_failed and _is_other_answer(signal, guesser)
+        if is_change and guesser.is_accused and 2 * signal.requests >= sum(guesser.statuses.values()):
+            guesser.is_accused = is_change = False  # Some programs are challenged before each request.
+            found = found._replace(has_passed=True)
         if found.has_passed or is_change:
             success = self._success(signal, guesser, client, incidents) if is_change else None
             if not success and not guesser.is_accused:
                 self._pass(key, client, incidents)
             guesser.statuses.setdefault(signal.status, 0)
             return success
+        if guesser.has_passed and not found.may_be_spread and found.has_failed:
+            return None
 
         guesser.exists, guesser.is_undecided = guesser.exists or found.exists, not found.has_failed
+        guesser.is_challenged = signal.status == 401 and signal.method != "POST"
         guesser.statuses[signal.status] = guesser.statuses.get(signal.status, 0) + signal.requests
-        _hold(guesser, signal)
-        if guesser.incident not in incidents.open:
+        if guesser.incident and guesser.incident not in incidents.open:
+            guesser.held, guesser.listed = guesser.held[guesser.listed :], 0
             guesser.incident, guesser.is_accused = "", False
+        _hold(guesser, signal)
         if guesser.is_accused or _is_enough(guesser, found, client):
             incident = _list(guesser, incidents)
             if not guesser.is_accused:
@@ -137,11 +148,14 @@ class Guessing:
         guesser = self.guessers.get(key)
         if guesser is None or signal.first_s - guesser.last_s > _ONWARD_S:
             client.last_login = ""
+        elif page == guesser.login and signal.method != "POST" and guesser.is_challenged:
+            return self.see(signal, Try(page, has_passed=True), client, incidents)
         elif guesser.is_accused:
             is_inside = _INSIDE.search(page) and not guesser.login.startswith(page) and signal.status == 200
             if guesser.is_undecided and is_inside and guesser.held[-1].status in ONWARDS:
-                guesser.is_undecided = False
-                return self._success(signal, guesser, client, incidents)
+                guesser.is_undecided, last = False, guesser.held[-1]
+                guesser.statuses[last.status] -= 1
+                return self._success(last._replace(requests=1), guesser, client, incidents)
         elif guesser.is_undecided and page != guesser.login and (page != "/" or client.is_browser):
             self._pass(key, client, incidents)
         elif client.is_browser:
@@ -167,8 +181,8 @@ class Guessing:
         login.waiting[key] = guesser.last_s
         if (since_s := login.spread_since_s(guesser.last_s)) is not None:
             for other in [one for one, time_s in login.waiting.items() if time_s >= since_s]:
-                if other in self.guessers and self.guessers[other].held:
-                    incident = _list(self.guessers[other], incidents)
+                if (waiting := self.guessers.get(other)) and waiting.held[waiting.listed :]:
+                    incident = _list(waiting, incidents)
                     incident.explain("Many clients only fail there, and load none of a page's assets.")
             login.waiting.clear()
 
@@ -236,19 +250,20 @@ def _is_other_answer(signal: Signal, guesser: Guesser) -> bool:
 def _count_as(guesser: Guesser, login: Login, counts_as: int) -> None:
     for side, counts in ((-1, login.failing), (1, login.passing)):
         if change := (counts_as == side) - (guesser.counts_as == side):
+            weight = _SHARED_WEIGHT if guesser.is_shared and side < 0 else 1
             for count in counts:
-                count.add(change, guesser.last_s)
+                count.add(weight * change, guesser.last_s)
     guesser.counts_as = counts_as
 
 
 def _list(guesser: Guesser, incidents: Incidents) -> Incident:
     """Put a guesser's new tries into its login's incident."""
     incident = incidents.open.get(guesser.incident) or incidents.sharing(GUESSING, [guesser.login])
-    incident = incident or incidents.start(GUESSING, guesser.held[0])
+    incident = incident or incidents.start(GUESSING, guesser.held[guesser.listed])
     incident.add_keys([guesser.login])
     for signal in guesser.held[guesser.listed :]:
         incident.add(signal, guesser.is_shared)
     guesser.incident, guesser.listed = incident.id, len(guesser.held)
     if guesser.exists:
-        incident.raise_to("medium", f"The login {printable(guesser.held[-1].path)} exists, and answers.")
+        incident.raise_to("medium", f"The login {printable(guesser.held[-1].path)} seems to exist.")
     return incident

@@ -3,26 +3,25 @@
 from dataclasses import dataclass, field
 
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
-from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind
+from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind, tool_key
 from helios_stream.analysis.incidents.known.attack_text import ATTACK_TEXT, OWN
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
-from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, MINUTE_S, make_room
+from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Answer, Site, page_key
-from helios_stream.analysis.incidents.wording import counted, printable, where, who
+from helios_stream.analysis.incidents.wording import counted, has_statuses, printable, where, who
 
 # A reader may paste a payload or two into a search. Finding a hole takes more.
 ENOUGH = 5
 # A browser that uses the site's own forms, or a crawler that follows poisoned links, needs this many.
 ENOUGH_IF_FOLLOWING = 20
-# Worms send the same few payloads to every site's front page. More than that is aimed at this site.
-ENOUGH_TO_REACH = 10
-# Spread over clients: so many requests to one page in an hour, of so many lengths. A shared link has one.
+# Worms send the same few payloads to every site's front page, which ignores them. There medium takes more.
+ENOUGH_AT_FRONT_PAGE = 10
+# Spread over clients: so many requests to one page in an hour, with so many different payloads.
 _SPREAD_REQUESTS, _SPREAD_PAYLOADS, _SPREAD_S = 20, 5, HOUR_S
-_HANDOVER_S = 10 * MINUTE_S  # Tor gives a client a new exit this often.
 _MOST_SUSPECTS = 2000
 _MOST_RECENT = 200
-_REACHED = "reached"
+_REACHED, _AIMED = "reached", "aimed"
 
 
 def _summary(incident: Incident) -> str:
@@ -30,11 +29,11 @@ def _summary(incident: Incident) -> str:
         (kind for kind in (*ATTACK_TEXT, OWN) if kind in incident.facts), key=incident.facts.__getitem__
     )
     named = " and ".join(kinds[:-3:-1]) if len(kinds) < 3 else f"{kinds[-1]}, {kinds[-2]} and other"
-    reached = incident.facts.get(_REACHED, 0)
-    return (
-        f"{who(incident)} sent {counted(incident.requests, 'request')} with {named} injection to "
-        f"{where(incident)}. {f'{reached:,}' if reached else 'None'} went to pages that the site serves."
-    )
+    requests, reached = counted(incident.requests, "request"), incident.facts.get(_REACHED)
+    sent = f"{who(incident)} sent {requests} with {named} injection to {where(incident)}."
+    if not has_statuses(incident):
+        return sent
+    return f"{sent} {f'{reached:,}' if reached else 'None'} went to pages that the site serves."
 
 
 # People who work on a hole come back the next day.
@@ -76,8 +75,12 @@ class Injection:
         self.recent = [one for one in self.recent[-_MOST_RECENT:] if one[1].last_s >= since_s]
         self.recent.append((client.key, signal))
         alike = [(key, one) for key, one in self.recent if one.path == signal.path]
-        payloads = {one.attack_chars for _, one in alike}
-        if sum(one.requests for _, one in alike) >= _SPREAD_REQUESTS and len(payloads) >= _SPREAD_PAYLOADS:
+        payloads = {(key, one.attack_chars) for key, one in alike}
+        # A link that many people follow gives each of them one payload, and all much the same.
+        is_varied = (
+            max(len({chars for _, chars in payloads}), len(payloads) - len(dict(alike))) >= _SPREAD_PAYLOADS
+        )
+        if sum(one.requests for _, one in alike) >= _SPREAD_REQUESTS and is_varied:
             keys = [key for key in dict(alike) if key in self.suspects]
             self._accuse(keys, incidents).explain("It is spread over clients that each send little.")
 
@@ -85,12 +88,10 @@ class Injection:
         """Attacks on the same page are one incident, and so is one tool that goes on from a new address."""
         held = [attempt for key in keys for attempt in self.suspects.pop(key)]
         pages = [page_key(one.signal.path) for one in held]
-        first, agent = held[0].signal, f"agent {held[-1].signal.agent}"
-        same_tool = incidents.sharing(INJECTION, [agent])
-        if same_tool and first.first_s - same_tool.last_s > _HANDOVER_S:
-            same_tool = None
-        incident = incidents.sharing(INJECTION, pages) or same_tool or incidents.start(INJECTION, first)
-        incident.add_keys([agent])
+        first = held[0].signal
+        incident = incidents.sharing(INJECTION, pages) or incidents.continued_by(INJECTION, first)
+        incident = incident or incidents.start(INJECTION, first)
+        incident.add_keys([tool_key(first)])
         incident.explain("The text breaks out of its value, as no search or title does.")
         for attempt in held:
             _add(incident, attempt)
@@ -105,5 +106,6 @@ def _add(incident: Incident, attempt: Attempt) -> None:
         incident.add_keys([page_key(signal.path)])
     if attempt.has_reached:
         incident.count_fact(_REACHED, signal.requests)
-        if incident.facts[_REACHED] >= ENOUGH_TO_REACH:
+        incident.count_fact(_AIMED, signal.requests * (page_key(signal.path) != "/"))
+        if incident.facts[_AIMED] >= ENOUGH or incident.facts[_REACHED] >= ENOUGH_AT_FRONT_PAGE:
             incident.raise_to("medium", f"The site serves {printable(signal.path)}.")

@@ -32,7 +32,7 @@ def _summary(incident: Incident) -> str:
     path = busiest_paths(incident.succeeded.values())[0]
     if _FAILURES in incident.facts:
         failures = counted(incident.facts[_FAILURES], "failed try", "failed tries")
-        return f"{who(incident)} seems to have logged in, at {path}, after {failures}."
+        return f"{who(incident)} seems to have logged in at {path} after {failures}."
     uses = counted(sum(one.requests for one in incident.succeeded.values()), "time")
     return f"{who(incident)} attacked the site and then ran {path} {uses}. No visitor had used that script."
 
@@ -47,7 +47,7 @@ class Entry:
     incident: str
     guessing: str
     time_s: int
-    status: int
+    status: int  # 0 if its failures had the same.
     is_spread: bool
     repeats: int = 1
     failures: int = 0
@@ -77,21 +77,20 @@ class Intrusion:
         incident = incidents.start(INTRUSION, signal)
         incident.add(signal, client.is_shared, has_succeeded=True)
         incident.count_fact(_FAILURES, success.failures)
-        if signal.method == "GET" and not signal.login:
-            incident.raise_to(
-                "high", "Right after its last guess, it was served a page that lies behind a login."
-            )
+        telling_status = 0 if signal.status == success.usual_status else signal.status
+        if telling_status:
+            reason = f"Its guesses got {success.usual_status}, and then one got {signal.status}."
         else:
-            incident.raise_to(
-                "high", f"Its guesses got {success.usual_status}, and then one got {signal.status}."
-            )
+            reason = "Right after this try, it was served a page that lies behind a login."
+        incident.raise_to("high", reason)
+        incident.relate([success.guessing, *client.accused.values()])
         if success.is_spread:
             incident.explain("It is one of many clients that guess there under the same name.")
         incidents.open[success.guessing].count_fact(GOT_IN)
         client.accused[INTRUSION.name] = incident.id
         make_room(self.entries, _MOST_KEPT, lambda one: one.time_s)
         self.entries[client.key] = Entry(
-            incident.id, success.guessing, signal.last_s, signal.status, success.is_spread
+            incident.id, success.guessing, signal.last_s, telling_status, success.is_spread
         )
 
     def see(
@@ -113,7 +112,7 @@ class Intrusion:
                 if guessing := incidents.open.get(entry.guessing):
                     guessing.count_fact(GOT_IN, -1)
                 return
-        if answer is not Answer.SERVED or is_try or signal.shape == ASSET:
+        if answer is not Answer.SERVED or signal.login or signal.shape == ASSET:
             return
         if not self._use_script(signal, client, site, incidents) and incident and _FAILURES in incident.facts:
             incident.add(signal, client.is_shared)  # What it did inside.
@@ -145,6 +144,7 @@ class Intrusion:
         incident = incidents.of_client(INTRUSION, client) or incidents.start(INTRUSION, script.uses[0])
         earlier = " and ".join(kind for kind in client.accused if kind != INTRUSION.name)
         incident.raise_to("high", f"The client was already in an incident of {earlier or INTRUSION.name}.")
+        incident.relate(client.accused.values())
         incident.explain("The script takes its input and answers, but no page links to it.")
         for use in script.uses:
             incident.add(use, client.is_shared, has_succeeded=True)
@@ -155,7 +155,12 @@ class Intrusion:
 
 def _is_new_script(signal: Signal, site: Site) -> bool:
     page, path = site.page(signal.path), signal.path.lower()
-    if page is None or not path.endswith(_SCRIPTS) or _STOCK.search(path) or site.served < _LEAST_HISTORY:
+    if (
+        page is None
+        or not path.endswith(_SCRIPTS)
+        or _STOCK.search(path)
+        or site.served + site.assets < _LEAST_HISTORY
+    ):
         return False
     is_unused = page.first_client in (None, signal.address) and not (page.is_common or page.is_linked)
     has_answered = signal.size > 0 or not site.logs_sizes

@@ -45,6 +45,7 @@ class Endpoint:
     repeaters: int = 0
     latest: dict[str, int] = field(default_factory=dict)  # The last posters, and how often each posted.
     sent_onwards: int = 0
+    last_sent_onwards: str = ""
     rejected: int = 0
 
 
@@ -82,7 +83,8 @@ def _learn(endpoint: Endpoint, signal: Signal, client: Client) -> None:
         endpoint.posters += not before
         is_visitor = client.is_browser or client.served >= _VISITORS
         endpoint.repeaters += is_visitor and before < _REPEATED <= before + signal.requests
-        endpoint.sent_onwards += signal.status in ONWARDS and before < _REPEATED
+        if signal.status in ONWARDS and client.key != endpoint.last_sent_onwards:
+            endpoint.sent_onwards, endpoint.last_sent_onwards = endpoint.sent_onwards + 1, client.key
 
 
 def _at_named(signal: Signal, answer: Answer, endpoint: Endpoint, site: Site) -> Try | None:
@@ -93,16 +95,20 @@ def _at_named(signal: Signal, answer: Answer, endpoint: Endpoint, site: Site) ->
     if answer is Answer.CATCH_ALL or status in (301, 307, 308, 404, 405, 410):
         return None if kind == TOKEN or status in (307, 308) else Try(login, exists=False, has_failed=True)
     if status >= 400:
-        return Try(login, exists=is_known or status in (401, 422) or kind == API, has_failed=True)
+        return Try(login, exists=is_known or (status in REJECTIONS and kind != WORDPRESS), has_failed=True)
     if status in ONWARDS:
-        around = site.around(signal.path)
-        exists = is_known or (kind != WORDPRESS and around.redirected <= around.not_found)
-        return Try(login, exists, has_failed=not exists, needs_pace=exists and kind != WORDPRESS)
+        exists = is_known if kind == WORDPRESS else _exists_if_redirected(signal, site)
+        return Try(login, exists, needs_pace=kind != WORDPRESS)
     if status == 200 and (kind == WORDPRESS or endpoint.sent_onwards >= _VISITORS):
         return Try(login, has_failed=True)
     if kind == TOKEN or status > 200 or (endpoint.rejected and not endpoint.sent_onwards):
         return Try(login, has_passed=True)
     return Try(login, needs_pace=kind == API, may_be_spread=kind != API)
+
+
+def _exists_if_redirected(signal: Signal, site: Site) -> bool:
+    around = site.around(signal.path)
+    return site.page(signal.path) is not None or around.says_not_found or not around.redirected
 
 
 def _at_unnamed(signal: Signal, answer: Answer, endpoint: Endpoint, client: Client, site: Site) -> Try | None:
@@ -117,6 +123,8 @@ def _at_unnamed(signal: Signal, answer: Answer, endpoint: Endpoint, client: Clie
     if status == 401:  # A 403 is far more often the firewall's.
         is_try = client.served < _HAD_A_SESSION
         return Try(login, has_failed=True, needs_pace=not is_used) if is_try else None
+    if status in ONWARDS and endpoint.sent_onwards < _VISITORS and not client.is_browser and login != "/":
+        return Try(login, _exists_if_redirected(signal, site), needs_pace=True, may_be_spread=False)
     if status in ONWARDS or (answer is Answer.SERVED and endpoint.rejected):
         return Try(login, has_passed=True)
     page = site.page(signal.path)

@@ -7,10 +7,10 @@ import re
 from dataclasses import dataclass, field
 
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
-from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind
+from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind, tool_key
 from helios_stream.analysis.incidents.known.path_shapes import ARTICLE, ASSET, FILE, OPTIONAL, TOOL
 from helios_stream.analysis.incidents.known.secrets import SECRETS
-from helios_stream.analysis.incidents.limits import HOUR_S, MINUTE_S, FadingCount, make_room
+from helios_stream.analysis.incidents.limits import HOUR_S, MINUTE_S, FadingCount, make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Answer, Site, page_key, top_folder
 from helios_stream.analysis.incidents.wording import busiest_paths, counted, who
@@ -26,7 +26,9 @@ _SECRET_WEIGHT = 3
 _DOUBT, _MOST_DOUBTS = 0.5, 2
 _LOOP_REPEATS = 4  # Words that a path has again. Nested software folders repeat two or three.
 _MOST_HELD = 100  # Signals for one client. Enough to reach PLENTY at a quarter each.
-_MOST_SUSPECTS = 2000
+_MOST_SUSPECTS = 1000
+# Scanners share their lists, but not this many in one hour, each after opening a real page.
+_BROKEN_FOR, _MOST_MISSED = 10, 200
 # A site meets a few new probers an hour. This many at once are one botnet.
 _WAVE, _WAVE_HALF_LIFE_S = 10, 5 * MINUTE_S
 _DIGITS, _WORD = re.compile("[0-9]+"), re.compile("[A-Za-z]{3,}")
@@ -56,6 +58,7 @@ class Suspect:
 @dataclass(slots=True)
 class Probing:
     suspects: dict[str, Suspect] = field(default_factory=dict)
+    missed: dict[str, dict[str, int]] = field(default_factory=dict)  # For the latest paths, who and when.
     newcomers: FadingCount = field(default_factory=lambda: FadingCount(_WAVE_HALF_LIFE_S))
 
     def is_wave(self, time_s: int) -> bool:
@@ -70,14 +73,35 @@ class Probing:
     def see(self, signal: Signal, answer: Answer, client: Client, site: Site, incidents: Incidents) -> None:
         """Take a signal that was not served."""
         weight = _weight(signal, answer, client, site)
+        if weight and client.served and self._is_broken(signal, client, incidents):
+            return
         if incident := incidents.of_client(PROBING, client):
             if weight or (signal.shape == ARTICLE and answer is Answer.REFUSED and not signal.crawler):
                 incident.add(signal, client.is_shared)
+                incident.add_keys([page_key(signal.path)])
         elif weight:
             suspect = self._hold(signal, weight, client)
             total = sum(suspect.weights.values())
             if total >= PLENTY or (total >= ENOUGH and client.unserved >= client.served):
-                self._accuse(self.suspects.pop(client.key), client, site, incidents)
+                self._accuse(self.suspects.pop(client.key), answer, client, incidents)
+
+    def _is_broken(self, signal: Signal, client: Client, incidents: Incidents) -> bool:
+        """What many visitors miss within an hour, the site's own pages ask for. Those accused of it go free."""
+        if signal.secret or signal.shape == TOOL:
+            return False
+        since_s, path = signal.first_s - HOUR_S, signal.path
+        missers = {key: time_s for key, time_s in self.missed.get(path, {}).items() if time_s >= since_s}
+        is_new = client.key not in missers
+        put_latest(missers, client.key, signal.last_s, _BROKEN_FOR + 1)
+        put_latest(self.missed, path, missers, _MOST_MISSED)
+        if is_new and len(missers) == _BROKEN_FOR:
+            for incident in incidents.of_kind(PROBING):
+                paths = (one.path for one in incident.paths.values())
+                if incident.first_s >= since_s and all(
+                    len(self.missed.get(one, ())) >= _BROKEN_FOR for one in paths
+                ):
+                    incidents.withdraw(incident)
+        return len(missers) >= _BROKEN_FOR
 
     def _hold(self, signal: Signal, weight: float, client: Client) -> Suspect:
         if client.key not in self.suspects:
@@ -96,24 +120,26 @@ class Probing:
                 suspect.keep(suspect.misses[-_MOST_HELD:])
         return suspect
 
-    def _accuse(self, suspect: Suspect, client: Client, site: Site, incidents: Incidents) -> None:
+    def _accuse(self, suspect: Suspect, answer: Answer, client: Client, incidents: Incidents) -> None:
         """A client that asks for mostly the same things as an open incident is part of it."""
         names, signals = list(suspect.weights), [signal for _, signal in suspect.misses]
-        incident = incidents.sharing(PROBING, names, len(names) // 2 + 1)
-        if incident is None:
+        if incident := incidents.sharing(PROBING, names, len(names) // 2 + 1):
+            incident.explain("Its clients ask for the same things.")
+        else:
             self.newcomers.add(1, signals[-1].first_s)
             if self.is_wave(signals[-1].first_s) and (others := incidents.of_kind(PROBING)):
                 incident = others[-1]
                 incident.explain("Many clients began to probe within minutes of each other.")
+            elif incident := incidents.continued_by(PROBING, signals[0]):
+                incident.explain("Its clients probe at the same time under the same name.")
             else:
                 incident = incidents.start(PROBING, signals[0])
-                incident.add_keys(names)
-                incident.explain(f"{len(names)} different things that it asked for were never served here.")
-                incident.explain(site.whole.describe())
-        else:
-            incident.explain("Its clients ask for the same things.")
+                incident.add_keys([tool_key(signals[0]), *names])
+                incident.explain("No visitor was served these paths, and they are unlike dead links.")
+                if answer is Answer.CATCH_ALL:
+                    incident.explain("The site answers 200 for them, but only with its catch-all page.")
         if signals[-1].crawler:
-            incident.explain("A client calls itself a crawler, but these paths are unlike dead links.")
+            incident.explain("A client calls itself a crawler, which proves nothing.")
         client.accused[PROBING.name] = incident.id
         for signal in signals:
             incident.add(signal, client.is_shared)

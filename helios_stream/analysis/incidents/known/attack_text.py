@@ -4,7 +4,7 @@ People write about SQL and search for it. So each pattern needs the syntax by wh
 value, and no keyword is enough.
 """
 
-_BREAK = r"""(?:['"`)]|=\s*-?[0-9.]+\s)\s*"""
+_BREAK = r"""(?:['"`)]|=\s*-?[0-9.]+)\s*"""
 _LITERAL = r"""(?:-?[0-9]+|'[^'&]{0,20}'|"[^"&]{0,20}")"""
 _SQL_CALL = (
     "sleep|pg_sleep|benchmark|extractvalue|updatexml|load_file|gtid_subset|elt|ascii|substring|substr|"

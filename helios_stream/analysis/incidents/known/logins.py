@@ -7,7 +7,7 @@ TOKEN = "token"  # Programs call it all day, so only its refusals count.
 
 _WORD = (
     r"(?:do|user|admin|ajax|check|member|customer)?(?:log[_-]?[io]n|sign[_-]?in)(?:post|check|action)?|"
-    r"authenticate|authentication|j_security_check|anmelden|anmeldung|connexion|acceso|accedi|entrar|"
+    r"authenticate|authentication|j_(?:spring_)?security_check|anmelden|anmeldung|connexion|acceso|accedi|entrar|"
     r"iniciar[_-]?sesion|inloggen|logowanie|giris"
 )
 _LAST = r"(?:\.[a-z]{2,6})?/?$"

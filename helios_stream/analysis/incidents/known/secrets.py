@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-_SMALL = 32_000  # Settings and keys are shorter than this, and many a front page is longer.
+_SMALL = 16_000  # Settings and keys are shorter than this, even with headers. Many an error page is longer.
 _ANY = 2**62
+_SOURCE = "the site's source code and its history"
 _COPY = r"(?:[._-](?:bak|backup|old|orig|original|save|swp|swo|tmp|copy|txt|[0-9]+)|~)"
 _PACKED = r"(?:zip|tar|tgz|gz|bz2|xz|zst|rar|7z)"
 _DATABASE = r"(?:sql|dump|sqlite3?|db|mdb|bak)"
@@ -28,9 +29,8 @@ OWN = "own"  # The name for what the settings add.
 # The first that fits is used.
 SECRETS = {
     OWN: Secret("what the settings call a secret", "", range(1, _ANY)),
-    "repository": Secret(
-        "the site's source code and its history", r"/\.(?:git|svn|hg|bzr)(?:/|$)", range(8, _ANY)
-    ),
+    "repository head": Secret(_SOURCE, r"/\.git/(?:head|config)$"),
+    "repository": Secret(_SOURCE, r"/\.(?:git|svn|hg|bzr)(?:/|$)", range(8, _ANY)),
     "template": Secret(
         "no real values", r"[/.]env\.(?:example|sample|dist|template)$", range(0), is_sure=False
     ),
@@ -60,8 +60,14 @@ SECRETS = {
         "a database or a backup",
         rf"^/[^/]+\.(?:sql|sqlite3?)(?:\.{_PACKED})*$|^/{_WHOLE_SITE}(?:\.{_PACKED})+$"
         rf"|[/._-]{_BACKUP}(?:[/._0-9-].*)?\.{_DATABASE}(?:\.{_PACKED})*$"
-        rf"|/[^/]*(?:backups?|dump)(?:[/._0-9-].*)?\.{_PACKED}$|^/{_BACKUP}(?:\.{_PACKED})+$",
+        rf"|/(?:[a-z]+[._-])?(?:backups?|dump)(?:[/._0-9-].*)?\.{_PACKED}$|^/{_BACKUP}(?:\.{_PACKED})+$",
         range(200, _ANY),
+    ),
+    "download": Secret(
+        "what the site offers",
+        rf"(?:/(?:downloads?|uploads|files|media|static|assets|releases?|dist|docs?)/.*|sitemap.*)\.{_PACKED}$",
+        range(0),
+        is_sure=False,
     ),
     "private": Secret(
         "data or settings, and no visitor has fetched it",

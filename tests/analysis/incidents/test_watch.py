@@ -1,0 +1,279 @@
+"""An incident's life, what is withdrawn, verdicts, and the limits of the state."""
+
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from helios_stream import HeliosError
+from helios_stream.analysis.incidents.watch import Watch
+from helios_stream.analysis.records import iso
+from helios_stream.analysis.verdicts import Verdict
+from tests.support.incidents import (
+    ATTACKER,
+    incidents_of,
+    kinds_of,
+    outcome,
+    probes,
+    request,
+    signals_of,
+    tries,
+    visit,
+)
+from tests.support.traffic import HOUR, T0
+
+DAY = 24 * HOUR
+VISITS = [line for n in range(40) for line in visit(n, f"198.51.100.{n}")]
+
+
+def test_an_incident_as_it_is_published():
+    lines = [request(0, "/gone"), request(1, "//.git/config?token=SECRET", 200, 264)]
+    (incident,) = incidents_of(lines)
+    times = {"first_seen": iso(T0 + 1), "last_seen": iso(T0 + 1)}
+    served = [{"method": "GET", "path": "/.git/config", "status": 200, "requests": 1}]
+    assert incident == {
+        "schema": 1,
+        "id": incident["id"],
+        "entity": "a.example",
+        "kind": "exposure",
+        "severity": "high",
+        "status": "open",
+        **times,
+        "requests": 1,
+        "summary": "203.0.113.9 downloaded /.git/config.",
+        "reasons": [
+            "This site answers 404 for files that it does not have.",
+            "By its name, /.git/ holds the site's source code and its history.",
+        ],
+        "related": [],
+        "known_threat": False,
+        "client_count": 1,
+        "clients": [
+            {"address": ATTACKER, "requests": 1, **times, "shared": False, "user_agent": "curl/8.5.0"}
+        ],
+        "paths": served,
+        "succeeded": served,
+    }
+
+
+def test_the_id_stays_as_it_grows_and_rises_and_a_later_attack_is_new():
+    watch = Watch("a.example")
+    watch.see(signals_of(tries(0, 12, 404)))
+    (low,) = watch.open_incidents()
+    watch.see(signals_of(tries(2 * DAY, 12, client="203.0.113.10")))
+    (medium,) = watch.open_incidents()
+    assert (low["severity"], medium["severity"], medium["id"]) == ("low", "medium", low["id"])
+    assert (medium["requests"], medium["client_count"]) == (24, 2)
+
+    watch.advance(T0 + 5 * DAY)
+    assert watch.take_ended() == []
+    watch.advance(T0 + 5 * DAY + 60)
+    assert watch.take_ended() == [medium | {"status": "ended"}]
+    watch.see(signals_of(tries(6 * DAY, 12)))
+    assert [one["id"] != low["id"] for one in watch.open_incidents()] == [True]
+
+
+def test_unlike_attacks_at_the_same_time_stay_apart():
+    lines = probes() + probes(name="other", client="203.0.113.10", user_agent="other")
+    lines += tries(20, 12, client="203.0.113.11") + tries(20, 12, path="/admin/login", client="203.0.113.12")
+    assert kinds_of(lines) == ["low probing", "low probing", "medium guessing", "medium guessing"]
+
+
+def test_addresses_of_one_ipv6_network_are_one_client():
+    lines = [request(n, f"/probe{n}.php", client=f"2001:db8:0:7::{n + 1:x}") for n in range(12)]
+    assert [one["client_count"] for one in incidents_of(lines)] == [12]
+    assert kinds_of([one | {"client_ip": f"2001:db8:0:{n:x}::1"} for n, one in enumerate(lines)]) == []
+
+
+def test_a_scanner_that_changes_its_name_is_no_crowd():
+    disguise = [request(n, f"/page{n}", 200, 5000 * (n + 1), user_agent=f"agent {n // 2}") for n in range(12)]
+    lines = [one | {"user_agent": f"name {n}"} for n, one in enumerate(probes(20, 40))]
+    assert kinds_of(disguise + lines) == ["low probing"]
+
+
+def test_an_exposure_is_told_at_once_and_withdrawn_if_the_site_soon_shows_a_catch_all():
+    first = signals_of([request(0, "/.env", 200, 3000)])
+    for delay_s, is_withdrawn in [(60, True), (HOUR, False)]:
+        watch = Watch("a.example")
+        watch.see(first)
+        (told,) = watch.open_incidents()
+        watch.see(signals_of(visit(delay_s, "198.51.100.1", size=3000)))
+        assert outcome(watch) == ([] if is_withdrawn else [told])
+        assert watch.take_withdrawn() == [told["id"]] * is_withdrawn
+
+
+@pytest.mark.parametrize(
+    ("before", "secret"),
+    [
+        ([request(0, "/login", 200, 7000)], request(9, "/login-app/.env", 200, 7010)),
+        ([request(0, "/news/item/a", 200, 7000)], request(9, "/news/item/db.sql", 200, 7010)),
+        ([request(0, "/.aws/credentials", 200, 700)], request(9, "/.env", 200, 700)),
+        ([], request(9, "/.env", 200, 90_000)),
+        ([], request(9, "/.env", 200, 700, method="HEAD")),
+        ([], request(9, "/.env.example", 200, 700)),
+        ([], request(9, "/shop.sql", 200, 90_000, user_agent="Googlebot/2.1")),
+        (probes(), request(20, "/downloads/tool.zip", 200, 90_000)),
+    ],
+    ids=["prefix", "wildcard", "block page", "too long", "head", "template", "crawler", "download"],
+)
+def test_what_is_no_exposure(before, secret):
+    assert "high exposure" not in kinds_of([request(0, "/gone"), *before, secret])
+
+
+def test_a_faked_referrer_or_a_copy_does_not_hide_an_exposure():
+    faked = {"referer": "https://a.example/"}
+    lines = [
+        request(0, "/gone"),
+        *(request(1, path, 200, 700, **faked) for path in ("/.env", "/.env.bak", "/.env.old")),
+    ]
+    assert [len(one["succeeded"]) for one in incidents_of(lines)] == [3]
+
+
+def test_a_lockout_is_no_success():
+    guesses = tries(0, 30, 200, "/wp-login.php")
+    assert kinds_of(guesses + tries(40, 1, 302, "/wp-login.php")) == ["high intrusion", "medium guessing"]
+    (guessing,) = incidents_of(guesses + [tries(40 + 9 * n, 1, 302, "/wp-login.php")[0] for n in range(9)])
+    assert guessing["summary"].endswith("None seems to have got in.")
+
+
+def test_a_user_who_slips_during_an_attack_is_left_out_of_it():
+    attack = [line for n in range(40) for line in tries(10 * n, 2, client=f"198.18.0.{n}")]
+    user = {"client": "198.51.100.7", "user_agent": "Mozilla/5.0 Safari"}
+    (incident,) = incidents_of(attack + tries(500, 3, **user) + tries(510, 1, 200, **user))
+    assert (incident["kind"], incident["client_count"], incident["requests"]) == ("guessing", 40, 80)
+
+
+@pytest.mark.parametrize(
+    ("path", "others", "is_intrusion"),
+    [
+        ("/img/x.php", [], True),
+        ("/img/x.php", visit(50, "198.51.100.1", "/img/x.php"), False),
+        ("/img/x.php", [visit(200, "198.51.100.1")[1] | {"path": "/img/x.php"}], False),
+        ("/wp-admin/admin-ajax.php", [], False),
+    ],
+    ids=["new", "used before", "linked soon after", "stock"],
+)
+def test_a_script_is_an_intrusion_only_if_it_is_new(path, others, is_intrusion):
+    others = [one | {"user_agent": VISITS[2]["user_agent"]} for one in others]
+    lines = VISITS + others + probes(100) + tries(120, 4, 200, path)
+    assert ("high intrusion" in kinds_of(lines)) == is_intrusion
+
+
+def verdict(kind, entity="a.example", expires=None, **pattern):
+    given = {"author": "me", "reason": "ours", "created": iso(T0), "expires": expires}
+    return Verdict(kind=kind, entity=entity, pattern=pattern, **given)
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "expected"),
+    [
+        ([verdict("benign", client_ip=ATTACKER)], []),
+        ([verdict("benign", None, client_network="203.0.0.0/16")], []),
+        ([verdict("benign", path="/probe*.php", method="GET")], []),
+        ([verdict("benign", user_agent="curl/*")], []),
+        ([verdict("benign", user_agent="curl")], [False]),
+        ([verdict("benign", client_ip=ATTACKER, path="/other*")], [False]),
+        ([verdict("benign", method="GET")], [False]),
+        ([verdict("benign", browser="curl")], [False]),
+        ([verdict("benign", client_ip="unknown")], [False]),
+        ([verdict("benign", "b.example", client_ip=ATTACKER)], [False]),
+        ([verdict("benign", expires=iso(T0), client_ip=ATTACKER)], [False]),
+        ([verdict("threat", "b.example", client_network="203.0.113.0/24")], [True]),
+        ([verdict("threat", None, path="/probe*"), verdict("benign", None, client_ip=ATTACKER)], [True]),
+        ([verdict("threat", None, path="/probe*"), verdict("benign", client_ip=ATTACKER)], []),
+    ],
+)
+def test_verdicts(verdicts, expected):
+    assert [one["known_threat"] for one in incidents_of(probes(), verdicts)] == expected
+
+
+def test_state_that_is_damaged_or_newer_is_refused():
+    saved = json.loads(Watch("a.example").save())
+    assert saved["version"] == 1
+    with pytest.raises(HeliosError, match="version 2"):
+        Watch.load(json.dumps(saved | {"version": 2}).encode())
+    for damaged in (b"", b"[]", json.dumps(saved | {"site": 7}).encode()):
+        with pytest.raises(HeliosError, match="damaged"):
+            Watch.load(damaged)
+
+
+def test_noise_neither_grows_the_state_nor_pushes_out_a_high_incident():
+    """Each request has a new client and a new path, in every way that some table remembers."""
+    shapes = signals_of(
+        [
+            request(0, "/a/x.php"),
+            request(5, "/a/x", 200),
+            request(10, "/a/login", 401, method="POST"),
+            request(15, "/a/x?q=<script>a()", 200),
+        ]
+    )
+    watch, sizes = Watch("a.example"), []
+    watch.see(signals_of([request(0, "/.env", 200, 700)]))
+    for start in range(0, 120_000, 10_000):
+        for n in range(start, start + 10_000):
+            time_s, address = T0 + HOUR + n // 100, f"10.{n >> 16}.{n >> 8 & 255}.{n & 255}"
+            new = {"first_s": time_s, "last_s": time_s, "address": address, "path": f"/{n:06}/{n:06}.php"}
+            watch.see([shapes[n % 4]._replace(size=100 + n % 9973, **new)])
+        sizes.append(len(watch.save()))
+    assert max(sizes[8:]) < 1.25 * max(sizes[:8]) < 25_000_000
+    assert [one["summary"] for one in outcome(watch) if one["severity"] == "high"] == [
+        f"{ATTACKER} downloaded /.env."
+    ]
+
+
+def test_a_huge_incident_lists_its_busiest_clients_and_fits_a_message():
+    (shape,) = signals_of(tries(0, 1, user_agent="\u0001" * 999))
+    watch = Watch("a.example")
+    watch.see([shape._replace(requests=50)])
+    watch.see(shape._replace(address=f"2001:db8:{n:x}:1:2:3:4:5") for n in range(4500))
+    (incident,) = outcome(watch)
+    assert (incident["client_count"], len(incident["clients"])) == (4501, 2000)
+    assert incident["clients"][0]["address"] == ATTACKER
+    assert len(json.dumps(incident)) < 900_000
+
+
+_SHAPES = signals_of(
+    [
+        request(5 * n, path, status, size, method=method, referer=referer)
+        for n, (path, status, size, method, referer) in enumerate(
+            (path, status, size, method, referer)
+            for path in (
+                "/",
+                "/login",
+                "/wp-login.php",
+                "/account",
+                "/.env",
+                "/x.php?a=1+or+1=1",
+                "/s.php",
+                "/a.css",
+            )
+            for status in (200, 302, 401, 404, None)
+            for size in (0, 700)
+            for method in ("GET", "POST")
+            for referer in (None, "https://a.example/x")
+        )
+    ]
+)
+_runs = st.tuples(
+    st.sampled_from(_SHAPES),
+    st.sampled_from([0, 1, 70, HOUR, 2 * DAY, 8 * DAY]),
+    st.sampled_from([1, 1, 25]),
+    st.sampled_from([1, 1, 4, 30]),
+    st.integers(0, 2),
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(_runs, max_size=25))
+def test_any_traffic_gives_sound_incidents(runs):
+    watch, time_s, sent = Watch("a.example"), T0, 0
+    for shape, pause_s, clients, requests, first in runs:
+        time_s, sent = time_s + pause_s, sent + clients * requests
+        changes = {"first_s": time_s, "last_s": time_s, "requests": requests}
+        watch.see(shape._replace(address=f"198.18.0.{first + n}", **changes) for n in range(clients))
+    incidents = outcome(watch)
+    assert len({one["id"] for one in incidents}) == len(incidents)
+    for incident in incidents:
+        assert incident["requests"] == sum(one["requests"] for one in incident["clients"]) <= sent
+        assert incident["requests"] == sum(one["requests"] for one in incident["paths"])
