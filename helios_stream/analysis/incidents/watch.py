@@ -139,9 +139,7 @@ class Watch:
             state.exposure.see(signal, client, site, incidents)
         elif client.key in state.probing.suspects:
             state.probing.clear(signal, client)
-        self._judge_login(signal, answer, client)
-        if is_served and not client.accused and state.intrusion.scripts:
-            state.intrusion.see_visitor(signal, client, incidents)
+        self._judge_entry(signal, answer, client)
 
         # What is counted as another attack is no flood or crawl as well, unless a botnet's probes are the flood.
         if signal.path and signal.status != 206 and not (signal.login or signal.attack):
@@ -150,7 +148,8 @@ class Watch:
             if signal.method == "GET" and signal.shape != ASSET and not client.accused:
                 state.crawl.see(signal, client, incidents)
 
-    def _judge_login(self, signal: Signal, answer: Answer, client: Client) -> None:
+    def _judge_entry(self, signal: Signal, answer: Answer, client: Client) -> None:
+        """Guessing, and the two ways of getting in."""
         state, found, success = self._state, None, None
         if signal.login or signal.method == "POST" or signal.status == 401:
             found = state.endpoints.read(signal, answer, client, state.site)
@@ -158,10 +157,16 @@ class Watch:
             success = state.guessing.see(signal, found, client, state.incidents)
         elif client.last_login and (answer is Answer.SERVED or not signal.status):
             success = state.guessing.follow(signal, client, state.incidents)
-        if success:
-            state.intrusion.enter(success, client, state.incidents)
-        if client.accused and not (success and success.signal is signal):
-            state.intrusion.see(signal, answer, found is not None, client, state.site, state.incidents)
+        has_entered = success is not None and state.intrusion.enter(success, client, state.incidents)
+        if client.key in state.intrusion.entries and not has_entered:
+            state.intrusion.doubt(signal, found is not None, client, state.incidents)
+        is_the_success = success is not None and success.signal is signal
+        if answer is not Answer.SERVED or signal.shape == ASSET or signal.login or is_the_success:
+            return
+        if client.is_attacker:
+            state.intrusion.see(signal, client, state.site, state.incidents)
+        elif state.intrusion.scripts:
+            state.intrusion.see_visitor(signal, client, state.incidents)
 
     def _is_benign(self, signal: Signal) -> bool:
         request = Request(signal.address, signal.agent, signal.method, signal.path)

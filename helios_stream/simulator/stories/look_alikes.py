@@ -38,6 +38,13 @@ def _flash_crowd(stage: Stage) -> None:
         stage.view(_sometime(stage, 4 * MINUTE_S), stage.actor(), stage.pages[-1], "https://forum.example/")
 
 
+def _crowd_through_edges(stage: Stage) -> None:
+    """The CDN serves the assets itself, so the site sees only a page, again and again from each edge."""
+    for _ in range(3000):
+        edge = Actor(f"172.68.0.{stage.rng.randrange(1, 30)}", stage.rng.choice(BROWSERS[:4]))
+        stage.send(_sometime(stage, 10 * MINUTE_S), edge, stage.pages[-1])
+
+
 def _broken_link(stage: Stage) -> None:
     for _ in range(300):
         visitor, time_s = stage.actor(), _sometime(stage)
@@ -202,6 +209,7 @@ def _linked_dump(stage: Stage) -> None:
 LOOK_ALIKES: dict[str, Callable[[Stage], None]] = {
     "dead-links": _dead_links,
     "flash-crowd": _flash_crowd,
+    "crowd-through-edges": _crowd_through_edges,
     "broken-link": _broken_link,
     "bad-deploy": _bad_deploy,
     "broken-scripts": _broken_scripts,

@@ -133,7 +133,7 @@ def test_a_faked_referrer_or_a_copy_does_not_hide_an_exposure():
 def test_a_lockout_is_no_success():
     guesses = tries(0, 30, 200, "/wp-login.php")
     assert kinds_of(guesses + tries(40, 1, 302, "/wp-login.php")) == ["high intrusion", "medium guessing"]
-    (guessing,) = incidents_of(guesses + [tries(40 + 9 * n, 1, 302, "/wp-login.php")[0] for n in range(9)])
+    (guessing,) = incidents_of(guesses + tries(40, 20, 302, "/wp-login.php"))
     assert guessing["summary"].endswith("None seems to have got in.")
 
 
@@ -158,6 +158,26 @@ def test_a_script_is_an_intrusion_only_if_it_is_new(path, others, is_intrusion):
     others = [one | {"user_agent": VISITS[2]["user_agent"]} for one in others]
     lines = VISITS + others + probes(100) + tries(120, 4, 200, path)
     assert ("high intrusion" in kinds_of(lines)) == is_intrusion
+
+
+def test_a_flood_ends_though_its_clients_stay_and_takes_in_a_second_pulse():
+    def pulse(start):
+        return [request(start + n // 10, "/", 200, client=f"198.18.0.{n % 30}") for n in range(600)]
+
+    stragglers = [request(HOUR + 300 * n, "/", 200, client="198.18.0.1") for n in range(5, 40)]
+    (incident,) = incidents_of(VISITS + pulse(HOUR) + pulse(HOUR + 600) + stragglers)
+    assert (incident["requests"], incident["status"]) == (1200, "ended")
+    assert incident["last_seen"] == iso(T0 + HOUR + 659)
+
+
+def test_a_flood_needs_a_past_and_must_beat_it():
+    def rush(start, clients):
+        return [
+            request(start + n % 60, "/", 200, client=f"198.18.0.{n % clients}") for n in range(12 * clients)
+        ]
+
+    assert kinds_of(rush(0, 50) + rush(HOUR, 100)) == []
+    assert kinds_of(rush(0, 50) + rush(HOUR, 200)) == ["medium flood"]
 
 
 def verdict(kind, entity="a.example", expires=None, **pattern):

@@ -18,7 +18,7 @@ ENOUGH_IF_FOLLOWING = 20
 # Worms send the same few payloads to every site's front page, which ignores them. There medium takes more.
 ENOUGH_AT_FRONT_PAGE = 10
 # Spread over clients: so many requests to one page in an hour, with so many different payloads.
-_SPREAD_REQUESTS, _SPREAD_PAYLOADS, _SPREAD_S = 20, 5, HOUR_S
+_SPREAD_REQUESTS, _SPREAD_PAYLOADS, _SPREAD_S = 20, 3, HOUR_S
 _MOST_SUSPECTS = 2000
 _MOST_RECENT = 200
 _REACHED, _AIMED = "reached", "aimed"

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents, Kind
 from helios_stream.analysis.incidents.kinds.guessing import GOT_IN, Success
-from helios_stream.analysis.incidents.known.path_shapes import ASSET, SCRIPT_TYPES, STOCK_SCRIPT
+from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_TYPES, STOCK_SCRIPT
 from helios_stream.analysis.incidents.limits import DAY_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
-from helios_stream.analysis.incidents.site import Answer, Site, is_among
+from helios_stream.analysis.incidents.site import Site, is_among
 from helios_stream.analysis.incidents.wording import busiest_paths, counted, who
 
 # A scanner touches a script once or twice to see that it is there. Use is more, and carries input.
@@ -49,7 +49,7 @@ class Entry:
     time_s: int
     status: int  # 0 if its failures had the same.
     is_spread: bool
-    repeats: int = 1
+    repeats: int = 0
     failures: int = 0
 
 
@@ -67,13 +67,11 @@ class Intrusion:
     entries: dict[str, Entry] = field(default_factory=dict)
     scripts: dict[str, NewScript] = field(default_factory=dict)
 
-    def enter(self, success: Success, client: Client, incidents: Incidents) -> None:
-        signal = success.signal
-        earlier = self.entries.get(client.key)
-        if incidents.of_client(INTRUSION, client) or (
-            earlier and signal.first_s - earlier.time_s <= MEMORY_S
-        ):
-            return
+    def enter(self, success: Success, client: Client, incidents: Incidents) -> bool:
+        """Return whether this is the client's first success of the day."""
+        signal, earlier = success.signal, self.entries.get(client.key)
+        if earlier and signal.first_s - earlier.time_s <= MEMORY_S:
+            return False
         incident = incidents.start(INTRUSION, signal)
         incident.add(signal, client.is_shared, has_succeeded=True)
         incident.count_fact(_FAILURES, success.failures)
@@ -89,33 +87,32 @@ class Intrusion:
         incidents.open[success.guessing].count_fact(GOT_IN)
         client.accused[INTRUSION.name] = incident.id
         make_room(self.entries, _MOST_KEPT, lambda one: one.time_s)
-        self.entries[client.key] = Entry(
-            incident.id, success.guessing, signal.last_s, telling_status, success.is_spread
-        )
+        entry = Entry(incident.id, success.guessing, signal.last_s, telling_status, success.is_spread)
+        self.entries[client.key], entry.repeats = entry, signal.requests
+        return True
 
-    def see(
-        self, signal: Signal, answer: Answer, is_try: bool, client: Client, site: Site, incidents: Incidents
-    ) -> None:
-        """Take any signal of a client that is accused."""
-        incident = incidents.of_client(INTRUSION, client)
-        entry = self.entries.get(client.key)
-        if incident and entry and signal.first_s - entry.time_s <= SETTLE_S:
-            if is_try and signal.status == entry.status:
-                entry.repeats += signal.requests
-            elif is_try:
-                entry.failures += signal.requests
-            if (entry.repeats >= _REPEATS and entry.repeats > entry.failures) or (
-                entry.is_spread and client.is_browser
-            ):
-                incidents.withdraw(incident)
-                del client.accused[INTRUSION.name]
-                if guessing := incidents.open.get(entry.guessing):
-                    guessing.count_fact(GOT_IN, -1)
-                return
-        if answer is not Answer.SERVED or signal.login or signal.shape == ASSET:
+    def doubt(self, signal: Signal, is_try: bool, client: Client, incidents: Incidents) -> None:
+        """Take any signal of a client that is in `entries`."""
+        entry = self.entries[client.key]
+        incident = incidents.open.get(entry.incident)
+        if incident is None or signal.first_s - entry.time_s > SETTLE_S:
             return
-        if not self._use_script(signal, client, site, incidents) and incident and _FAILURES in incident.facts:
-            incident.add(signal, client.is_shared)  # What it did inside.
+        if is_try and signal.status == entry.status:
+            entry.repeats += signal.requests
+        elif is_try:
+            entry.failures += signal.requests
+        is_lockout = entry.repeats >= _REPEATS and entry.repeats > entry.failures
+        if is_lockout or (entry.is_spread and client.is_browser):
+            incidents.withdraw(incident)
+            if guessing := incidents.open.get(entry.guessing):
+                guessing.count_fact(GOT_IN, -1)
+
+    def see(self, signal: Signal, client: Client, site: Site, incidents: Incidents) -> None:
+        """Take a page that is served to an attacker."""
+        if not self._use_script(signal, client, site, incidents):
+            incident = incidents.of_client(INTRUSION, client)
+            if incident and _FAILURES in incident.facts:
+                incident.add(signal, client.is_shared)  # What it did inside.
 
     def see_visitor(self, signal: Signal, client: Client, incidents: Incidents) -> None:
         """A script that a visitor reaches from the site's own pages is the site's own."""
@@ -130,7 +127,7 @@ class Intrusion:
         if script and (incident := incidents.open.get(script.incident)):
             incident.add(signal, client.is_shared, has_succeeded=True)
             return True
-        if not (client.is_attacker and _is_new_script(signal, site)):
+        if not _is_new_script(signal, site):
             return False
         if script is None or script.client != client.key or signal.first_s - script.last_s > MEMORY_S:
             make_room(self.scripts, _MOST_KEPT, lambda one: (one.incident in incidents.open, one.last_s))
