@@ -37,7 +37,7 @@ def test_the_command_and_python_give_the_same_with_the_worst_first(log):
 
 
 def test_the_table_keeps_log_text_as_text(log, tmp_path):
-    hostile = [one | {"host": "\x1bca.example", "path": f"{one['path']}\x1b[31m\n[red]"} for one in probes()]
+    hostile = [one | {"host": "\x1bca.example", "path": f"/\x1b[31m\n[red]{one['path']}"} for one in probes()]
     shown = helios("scan", log(LINES + hostile), "--incidents", "--report", tmp_path / "r.html").stdout
     assert shown.splitlines()[1].split()[:3] == ["high", "exposure", "a.example"]
     assert shown.splitlines()[2] == f"  {ATTACKER} downloaded /.env."

@@ -141,7 +141,7 @@ class Watch:
             state.probing.clear(signal, client)
         self._judge_entry(signal, answer, client)
 
-        # What is counted as another attack is no flood or crawl as well, unless a botnet's probes are the flood.
+        # Another kind of attack is no flood or crawl as well, unless a botnet's probes are the flood.
         if signal.path and signal.status != 206 and not (signal.login or signal.attack):
             if not client.is_attacker or state.probing.is_wave(signal.first_s):
                 state.flood.see(signal, client, incidents)

@@ -17,11 +17,11 @@ from helios_stream.simulator.stories.stage import (
 
 Expected = dict[str, str]
 
-_LIST = (
-    "/.env /.git/config /phpmyadmin/ /wp-login.php /admin.php /backup.zip /config.json /server-status /shell.php "
-    "/actuator/env /vendor/phpunit/phpunit/phpunit.xml /cgi-bin/test.cgi /.aws/credentials /info.php /db.sql"
+_USUAL_PROBES = (
+    *("/.env", "/.git/config", "/.aws/credentials", "/backup.zip", "/db.sql", "/config.json", "/info.php"),
+    *("/phpmyadmin/", "/wp-login.php", "/admin.php", "/shell.php", "/server-status", "/actuator/env"),
+    *("/vendor/phpunit/phpunit/phpunit.xml", "/cgi-bin/test.cgi"),
 )
-_USUAL_PROBES = _LIST.split()
 _PAYLOADS = {
     "sql": (
         "{n}' OR '{n}'='{n}",
@@ -153,7 +153,7 @@ def _flood_thinly(stage: Stage) -> Expected:
 
 
 def _download_repository(stage: Stage) -> Expected:
-    files = {"/.git/HEAD": 23, "/.git/config": 264, "/.git/index": 48_113}
+    files = {"/.git/HEAD": 23, "/.git/config": 264, "/.git/index": 148_113}
     files |= {
         f"/.git/objects/{n:02x}/{stage.rng.getrandbits(152):038x}": stage.rng.randrange(90, 900)
         for n in range(63)

@@ -20,7 +20,7 @@ HOURS = 6  # An hour of visitors, and time for the slowest story.
 
 @dataclass(frozen=True)
 class Story:
-    """`incidents` has the severity for each kind that it should give. A look-alike has none, and no `clients`."""
+    """`incidents` has a severity for each kind that it should give, and `clients` are its attackers."""
 
     name: str
     entity: str

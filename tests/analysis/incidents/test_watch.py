@@ -109,13 +109,27 @@ def test_an_exposure_is_told_at_once_and_withdrawn_if_the_site_soon_shows_a_catc
         ([request(0, "/login", 200, 7000)], request(9, "/login-app/.env", 200, 7010)),
         ([request(0, "/news/item/a", 200, 7000)], request(9, "/news/item/db.sql", 200, 7010)),
         ([request(0, "/.aws/credentials", 200, 700)], request(9, "/.env", 200, 700)),
+        (
+            [*visit(0, "198.51.100.1", size=900), *probes(status=200, size=900, name="wp-")],
+            request(20, "/.env", 200, 4700),
+        ),
         ([], request(9, "/.env", 200, 90_000)),
         ([], request(9, "/.env", 200, 700, method="HEAD")),
         ([], request(9, "/.env.example", 200, 700)),
         ([], request(9, "/shop.sql", 200, 90_000, user_agent="Googlebot/2.1")),
         (probes(), request(20, "/downloads/tool.zip", 200, 90_000)),
     ],
-    ids=["prefix", "wildcard", "block page", "too long", "head", "template", "crawler", "download"],
+    ids=[
+        "prefix",
+        "wildcard",
+        "block page",
+        "handshake",
+        "too long",
+        "head",
+        "template",
+        "crawler",
+        "download",
+    ],
 )
 def test_what_is_no_exposure(before, secret):
     assert "high exposure" not in kinds_of([request(0, "/gone"), *before, secret])

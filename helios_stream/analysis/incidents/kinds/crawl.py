@@ -8,8 +8,8 @@ from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, FadingCount, 
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.wording import counted, printable, who
 
-# Pages in an hour: one every six seconds, which is more than a reader or a polite crawler takes. It must also be
-# as much as the whole site serves in a usual hour.
+# Pages in an hour: one every six seconds, which is more than a reader or a polite crawler takes. It must also
+# be as much as the whole site serves in a usual hour.
 LEAST_PAGES = 600
 _USUAL_HALF_LIFE_S = DAY_S  # So that the usual hour spans day and night.
 _MOST_TAKERS, _MOST_HELD = 2000, 2500

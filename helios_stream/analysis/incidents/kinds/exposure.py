@@ -1,7 +1,7 @@
 """Exposure: a secret or a dump was really served.
 
-Most 200s for a secret's name are some other page. So a download is told at once, and then looked at again for a
-while as the site shows more of its ways.
+Most 200s for a secret's name are some other page. So a download is told at once, and is then looked at again
+for a while, as the site shows more of its ways.
 """
 
 import re
@@ -18,9 +18,11 @@ from helios_stream.analysis.incidents.wording import busiest_paths, counted, pri
 
 # A steady catch-all page has two sizes, compressed and not, and a size this near to either is not believed.
 _STEADY_SIZES, _NEAR = 2, 0.1
-# Where the log counts headers and TLS handshakes, one page has many sizes, and a file must be this far from all.
+# Apache's %O counts the certificates too, in the first answer of each connection.
+_HANDSHAKE_BYTES = range(2000, 7000)
+# A page with more sizes than that could have any between them, and a file must be this many times off.
 _FAR = 2
-# A settings file may have a copy. With two copies more under scanners' names, it is more likely a catch-all page.
+# A settings file may have a copy. With two more under scanners' names, it is more likely a catch-all page.
 _COPIES = 2
 # A client that has missed this many more pages than it got is searching, though not yet accused.
 _SUSPECT_MISSES = 3
@@ -134,7 +136,8 @@ def _is_catch_all(signal: Signal, site: Site) -> bool:
         return False
     jumps = sum(larger > smaller * (1 + _NEAR) for smaller, larger in pairwise(sizes))
     if around.caught and (jumps < _STEADY_SIZES or site.whole.says_not_found):
-        return any(abs(size - other) <= _NEAR * other for other in site.catch_all_sizes)
+        gaps = ((size - other, other) for other in site.catch_all_sizes)
+        return any(abs(gap) <= _NEAR * other or gap in _HANDSHAKE_BYTES for gap, other in gaps)
     return sizes[0] / _FAR <= size <= sizes[-1] * _FAR
 
 

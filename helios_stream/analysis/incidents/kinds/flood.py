@@ -168,7 +168,8 @@ class Flood:
     def _reason(self, path: str) -> str:
         peak = round(self._peak(path))
         before = f"its peak was about {peak:,}" if peak else f"it had never had {_QUIET_RATE}"
-        return f"{printable(path) or 'The site'} got {self.counts[path]:,} requests within a minute, where {before}."
+        what = printable(path) or "The site"
+        return f"{what} got {self.counts[path]:,} requests within a minute, where {before}."
 
 
 def _count(counts: dict[str, int], signal: Signal, requests: int) -> None:

@@ -1,7 +1,7 @@
 """Which requests are tries at a login, and what their answers mean.
 
-A login is known by its name or by its ways: visitors send it one POST or two, and it refuses with 401 or shows
-its form again.
+A login is known by its name or by its ways: visitors send it one POST or two, and it refuses with 401 or
+shows its form again.
 """
 
 from dataclasses import dataclass, field

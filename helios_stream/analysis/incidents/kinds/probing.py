@@ -86,7 +86,7 @@ class Probing:
                 self._accuse(self.suspects.pop(client.key), answer, client, incidents)
 
     def _is_broken(self, signal: Signal, client: Client, incidents: Incidents) -> bool:
-        """What many visitors miss within an hour, the site's own pages ask for. Those accused of it go free."""
+        """What many visitors miss within an hour is the site's own fault. Those accused of it go free."""
         if signal.secret or signal.shape == TOOL:
             return False
         since_s, path = signal.first_s - HOUR_S, signal.path

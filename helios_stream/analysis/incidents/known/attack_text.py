@@ -1,7 +1,7 @@
 """Text that only an attack has. It is looked for in the decoded path and query, in lower case.
 
-People write about SQL and search for it. So each pattern needs the syntax by which a payload breaks out of its
-value, and no keyword is enough.
+People write about SQL and search for it. So each pattern needs the syntax by which a payload breaks out of
+its value, and no keyword is enough.
 """
 
 _BREAK = r"""(?:['"`)]|=\s*-?[0-9.]+)\s*"""

@@ -39,13 +39,17 @@ _TOOLS = (
 
 # The first that fits the path in lower case is used.
 PATH_SHAPES = {
-    ASSET: r"\.(?:png|jpe?g|gif|svg|webp|avif|bmp|ico|tiff?|css|m?js|map|woff2?|ttf|otf|eot|wasm|mp[34]|m4[asv]|"
-    r"webm|ogg|wav|mov|m3u8|ts|vtt|pdf|docx?|xlsx?|pptx?|epub)$",
-    OPTIONAL: r"^/(?:robots|humans|security|llms(?:-full)?|(?:app-)?ads)\.txt$|^/\.well-known/[^.]*(?:\.json|\.txt)?$|"
-    r"sitemap[^/]*$|/(?:feed|rss|atom)(?:\.xml|/)?$|manifest(?:\.json)?$|^/apple-app-site-association$|"
-    r"^/(?:browserconfig|crossdomain|sellers|autodiscover/autodiscover)\.(?:xml|json)$",
-    TOOL: rf"/(?:{_TOOLS})(?:[/.]|$)|/\.[a-z]|/wp-[a-z0-9_-]*\.php|/wlwmanifest\.xml$|"
-    r"/wp-(?:admin|includes|content)/.*(?:\.php|/readme\.txt$)|/wp-(?:admin|includes)(?:/|$)",
-    ARTICLE: r"[a-z]{2,}[-+][a-z0-9+-]*[a-z]+[-+][a-z0-9+-]*[a-z]{2}|/(?:19|20)[0-9]{2}/[^/]+/|(?:%[c-e][0-9a-f]%[0-9a-f]{2}.*){2}",
-    FILE: rf"\.(?:{_SCRIPT}|do|action|axd|asmx|exe|dll|sh|py|rb|json|ya?ml|toml|xml|txt|config|inc|lock|old)(?:/|$)",
+    ASSET: r"\.(?:png|jpe?g|gif|svg|webp|avif|bmp|ico|tiff?|css|m?js|map|woff2?|ttf|otf|eot|wasm"
+    r"|mp[34]|m4[asv]|webm|ogg|wav|mov|m3u8|ts|vtt|pdf|docx?|xlsx?|pptx?|epub)$",
+    OPTIONAL: r"^/(?:robots|humans|security|llms(?:-full)?|(?:app-)?ads)\.txt$|sitemap[^/]*$"
+    r"|^/\.well-known/[^.]*(?:\.json|\.txt)?$|/(?:feed|rss|atom)(?:\.xml|/)?$|[/.](?:web)?manifest(?:\.json)?$"
+    r"|^/apple-app-site-association$"
+    r"|^/(?:browserconfig|crossdomain|sellers|autodiscover/autodiscover)\.(?:xml|json)$",
+    TOOL: rf"/(?:{_TOOLS})(?:[/.]|$)|/\.[a-z]|/wp-[a-z0-9_-]*\.php|/wlwmanifest\.xml$"
+    r"|/wp-(?:admin|includes|content)/.*(?:\.php|/readme\.txt$)|/wp-(?:admin|includes)(?:/|$)",
+    ARTICLE: r"[a-z]{2,}[-+][a-z0-9+-]*[a-z]+[-+][a-z0-9+-]*[a-z]{2}"  # Three words or more.
+    r"|/(?:19|20)[0-9]{2}/[^/]+/"
+    r"|(?:%[c-e][0-9a-f]%[0-9a-f]{2}.*){2}",  # Letters beyond ASCII.
+    FILE: rf"\.(?:{_SCRIPT}|do|action|axd|asmx|exe|dll|sh|py|rb"
+    r"|json|ya?ml|toml|xml|txt|config|inc|lock|old)(?:/|$)",
 }
