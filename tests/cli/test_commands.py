@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from helios_stream.analysis.incidents.watch import KINDS
 from tests.logs.samples import COMBINED, NATIVE, VHOST
 from tests.support.processes import HELIOS, environment, helios
 from tests.support.traffic import events, simulated
@@ -177,6 +178,15 @@ def test_simulate_is_seeded_and_writes_its_labels(tmp_path):
     planted = [json.loads(line) for line in (tmp_path / "labels").read_text().splitlines()]
     assert planted
     assert all(attack["entity"] in first and attack["pattern"] for attack in planted)
+
+
+def test_simulate_writes_stories_for_incidents(tmp_path):
+    events = helios("simulate", "--incidents", "--labels", tmp_path / "labels").stdout
+    stories = [json.loads(line) for line in (tmp_path / "labels").read_text().splitlines()]
+    assert {kind for story in stories for kind in story["incidents"]} == set(KINDS)
+    assert all(story["entity"] in events and story["clients"] for story in stories)
+    assert "Planted attacks: 0." in helios("simulate", "--incidents", "--no-attacks").stderr
+    assert "Leave out --sites" in helios("simulate", "--incidents", "--sites", 3, expect=2).stderr
 
 
 def test_send_gives_each_partition_the_header(new_pipeline, cluster):

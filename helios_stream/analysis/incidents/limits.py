@@ -11,9 +11,10 @@ V = TypeVar("V")
 
 
 def make_room(table: dict[K, V], limit: int, worth: Callable[[V], Any]) -> None:
-    """Call before adding. A full table loses the quarter that is worth least, so the cost is spread thin."""
+    """Call before adding. A full table loses the half that is worth least, so the cost is spread thin."""
     if len(table) >= limit:
-        for key in sorted(table, key=lambda key: worth(table[key]))[: len(table) - limit * 3 // 4]:
+        worths = dict(zip(table, map(worth, table.values()), strict=True))
+        for key in sorted(worths, key=worths.__getitem__)[: len(table) - limit // 2]:
             del table[key]
 
 

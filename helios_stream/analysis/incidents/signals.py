@@ -177,7 +177,7 @@ def _mark_targets(targets: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     marked = marked.with_columns(
         attack=text.first_match(plain, kinds),
         is_login_route=query.str.contains(logins.LOGIN_ROUTE),
-        is_other_job=query.str.contains(logins.OTHER_JOB),
+        is_other_job=target.str.to_lowercase().str.contains(logins.OTHER_JOB),
         has_password=query.str.contains(logins.PASSWORD),
     )
     chars = pl.when(pl.col("attack") != "").then(plain.str.len_bytes()).otherwise(0)
@@ -201,5 +201,6 @@ def _mark_referrers(pairs: pl.DataFrame) -> pl.DataFrame:
 def _login() -> pl.Expr:
     """The kind of login, for a request that tries one."""
     named = pl.when(pl.col("login") != "").then("login").when("is_login_route").then(pl.lit(logins.FORM))
-    is_try = ((pl.col("method") == "POST") | pl.col("has_password")) & ~pl.col("is_other_job")
+    is_other_job = pl.col("is_other_job") & ~pl.col("is_login_route")
+    is_try = ((pl.col("method") == "POST") | pl.col("has_password")) & ~is_other_job
     return pl.when(is_try).then(named).fill_null("")

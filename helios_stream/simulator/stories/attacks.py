@@ -79,6 +79,15 @@ def _guess(stage: Stage, login: str, failure: tuple[int, int], every_s: float = 
     return {"guessing": "low" if failure[0] == 404 else "medium"}
 
 
+def _guess_now_and_then(stage: Stage) -> Expected:
+    """Every try is redirected to a page of the login's own, as a success would be to another."""
+    guesser, stage.sizes["/account/login"] = stage.actor(), 4200
+    for _ in range(30):
+        stage.attack(guesser, ["/login_check"], 1, _ONWARDS, "POST")
+        stage.attack(guesser, ["/account/login"], stage.rng.uniform(30, 600))
+    return {"guessing": "medium"}
+
+
 def _guess_at_unlisted_form(stage: Stage) -> Expected:
     login = f"/{stage.word()}"
     stage.sizes[login] = _FAILED_FORM[1]
@@ -211,6 +220,7 @@ ATTACKS: dict[str, Callable[[Stage], Expected]] = {
     "guess-form": partial(_guess, login="/users/sign_in", failure=_FAILED_FORM),
     "guess-slowly": partial(_guess, login="/api/v1/login", failure=_REFUSED, every_s=4 * MINUTE_S),
     "guess-redirected": partial(_guess, login="/login", failure=_ONWARDS),
+    "guess-redirected-slowly": _guess_now_and_then,
     "guess-unlisted-api": partial(_guess, login="/gate/open", failure=_REFUSED),
     "guess-unlisted-redirected": partial(_guess, login="/gate/open", failure=_ONWARDS),
     "guess-unlisted-form": _guess_at_unlisted_form,

@@ -11,9 +11,6 @@ from helios_stream.stream.state.watermarks import MAX_AHEAD_S
 OLD_AFTER_S = 3600
 GIVE_UP_AFTER_S = 24 * 3600
 
-# A receiver's messages keep the fields that they had when it was set up.
-_NOT_FOR_RECEIVERS = {"declared_crawler"}
-
 
 class Alert(BaseModel):
     """The fields that Alertmanager is given. The others pass through to the webhook."""
@@ -49,4 +46,4 @@ class Notice(BaseModel):
         return overdue_s <= max(OLD_AFTER_S, settings.window) and not is_ahead
 
     def to_dict(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude={"alerts": {"__all__": _NOT_FOR_RECEIVERS}})
+        return self.model_dump(mode="json")

@@ -150,6 +150,9 @@ def test_logins_by_name():
         "/index.php?route=account/login": "form",
         "/api/v2/auth/login/": "api",
         "/oauth/token": "token",
+        "/administrator/index.php?option=com_login": "form",
+        "/administrator/index.php?option=com_content": "",
+        "/login?for=jetpack&action=register": "form",
         "/catalogin": "",
         "/login/help/contact": "",
     }

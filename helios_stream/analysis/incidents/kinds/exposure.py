@@ -37,7 +37,7 @@ def _summary(incident: Incident) -> str:
         return f"{who(incident)} downloaded {first}."
     folders = {_folder(one.path) for one in incident.succeeded.values()}
     under = f" under {printable(folders.pop())}" if len(folders) == 1 else ""
-    more = "more than " * (len(incident.succeeded) > MOST_PATHS * 3 // 4)
+    more = "more than " * (len(incident.succeeded) > MOST_PATHS // 2)
     return f"{who(incident)} downloaded {first} and {more}{counted(len(others), 'other file')}{under}."
 
 

@@ -1,6 +1,7 @@
 """What is remembered of one client's tries at a login, and of all who try there."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from helios_stream.analysis.incidents.clients import MEMORY_S
 from helios_stream.analysis.incidents.kinds.login_tries import ONWARDS, REJECTIONS, Try
@@ -12,6 +13,7 @@ from helios_stream.analysis.incidents.signals import Signal
 ENOUGH, ENOUGH_IF_BROWSER = 10, 20
 # Tries that a monitor could send must come faster than monitors do, which is every 15 seconds at most.
 _PACE_TRIES, _PACE_S = 20, 4 * MINUTE_S
+_REGULAR = 1.2  # The longest of the middle half of a monitor's pauses, to the shortest.
 # A success excuses a user's slips. It must not excuse more, or a guesser could log in to its own account.
 _SLIPS = 5
 _MOST_HELD = 25  # More than any bar above.
@@ -63,7 +65,9 @@ class Guesser:
 
     def has_tried_enough(self, found: Try, is_browser: bool) -> bool:
         if found.needs_pace:
-            return self.tries(_PACE_S) >= _PACE_TRIES
+            # A form that always redirects is used that often only by a monitor, and then like clockwork.
+            is_form = bool(self.held[-1].login) and self.held[-1].status in ONWARDS and not is_browser
+            return self.tries(MEMORY_S if is_form and not self._is_regular() else _PACE_S) >= _PACE_TRIES
         return self.tries() >= (ENOUGH_IF_BROWSER if is_browser else ENOUGH)
 
     def is_let_in(self, signal: Signal, found: Try) -> bool:
@@ -72,6 +76,10 @@ class Guesser:
         if found.has_failed or not found.exists or not was_turned_away or signal.status in self.statuses:
             return False
         return signal.status in ONWARDS or (200 <= signal.status < 300 and signal.login != WORDPRESS)
+
+    def _is_regular(self) -> bool:
+        gaps = sorted(later.first_s - one.first_s for one, later in pairwise(self.held))
+        return not gaps or gaps[len(gaps) * 3 // 4] <= _REGULAR * gaps[len(gaps) // 4]
 
 
 def _counts() -> list[FadingCount]:

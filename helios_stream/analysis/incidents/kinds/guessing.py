@@ -8,7 +8,7 @@ from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind
 from helios_stream.analysis.incidents.kinds.guessers import FAILING, PASSING, UNCOUNTED, Guesser, Login
 from helios_stream.analysis.incidents.kinds.login_tries import ONWARDS, Try
-from helios_stream.analysis.incidents.known.logins import INSIDE
+from helios_stream.analysis.incidents.known.logins import INSIDE, OUTSIDE
 from helios_stream.analysis.incidents.limits import DAY_S, MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import page_key
@@ -21,7 +21,7 @@ _ONWARD_S = MINUTE_S  # A login leads on at once.
 # at a login that clients without a browser hardly ever pass.
 _LIKE_THE_GUESSERS, _FEW_PASSES = 0.1, 2
 _MOST_LOGINS, _MOST_GUESSERS, _MOST_WAITING = 200, 5000, 500
-_INSIDE = re.compile(INSIDE, re.IGNORECASE)
+_INSIDE, _OUTSIDE = re.compile(INSIDE, re.IGNORECASE), re.compile(OUTSIDE, re.IGNORECASE)
 
 
 def _summary(incident: Incident) -> str:
@@ -87,16 +87,20 @@ class Guessing:
             client.last_login = ""
         elif page == guesser.login and signal.method != "POST" and guesser.is_challenged:
             return self.see(signal, Try(page, has_passed=True), client, incidents)
-        elif guesser.is_accused:
-            is_inside = _INSIDE.search(page) and not guesser.login.startswith(page) and signal.status == 200
-            if guesser.is_undecided and is_inside and (last := guesser.held[-1]).status in ONWARDS:
-                guesser.is_undecided = False
-                guesser.statuses[last.status] -= 1
-                return self._success(last._replace(requests=1), guesser, client, incidents)
-        elif guesser.is_undecided and page != guesser.login and (page != "/" or client.is_browser):
-            self._pass(key, client, incidents)
-        elif client.is_browser and guesser.counts_as == FAILING:
+        elif guesser.is_undecided and _is_onwards(page, guesser, client):
+            return self._go_on(key, page, client, incidents)
+        elif client.is_browser and guesser.counts_as == FAILING and not guesser.is_accused:
             self._acquit(key, UNCOUNTED, incidents)
+        return None
+
+    def _go_on(self, key: str, page: str, client: Client, incidents: Incidents) -> Success | None:
+        guesser = self.guessers[key]
+        if not guesser.is_accused:
+            self._pass(key, client, incidents)
+        elif _INSIDE.search(page) and (last := guesser.held[-1]).status in ONWARDS:
+            guesser.is_undecided = False
+            guesser.statuses[last.status] -= 1
+            return self._success(last._replace(requests=1), guesser, client, incidents)
         return None
 
     def _count_try(self, key: str, signal: Signal, found: Try, client: Client, incidents: Incidents) -> None:
@@ -157,6 +161,11 @@ class Guessing:
                 return None
         usual_status = max(guesser.statuses, key=guesser.statuses.__getitem__)
         return Success(signal, incident.id, guesser.failures, usual_status, not guesser.is_accused)
+
+
+def _is_onwards(page: str, guesser: Guesser, client: Client) -> bool:
+    """A script may fetch the front page for a cookie, but a browser goes there because it was let in."""
+    return client.is_browser if page == "/" else not (guesser.login.startswith(page) or _OUTSIDE.search(page))
 
 
 def _is_like_the_guessers(signal: Signal, incident: Incident) -> bool:

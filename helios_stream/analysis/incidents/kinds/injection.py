@@ -6,7 +6,7 @@ from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind, tool_key
 from helios_stream.analysis.incidents.known.attack_text import ATTACK_TEXT, OWN
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
-from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, make_room
+from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Answer, Site, page_key
 from helios_stream.analysis.incidents.wording import counted, has_statuses, printable, where, who
@@ -20,7 +20,7 @@ ENOUGH_AT_FRONT_PAGE = 10
 # Spread over clients: so many requests to one page in an hour, with so many different payloads.
 _SPREAD_REQUESTS, _SPREAD_PAYLOADS, _SPREAD_S = 20, 3, HOUR_S
 _MOST_SUSPECTS = 2000
-_MOST_RECENT = 200
+_MOST_PAGES = 50
 _REACHED, _AIMED = "reached", "aimed"
 
 
@@ -50,7 +50,8 @@ class Attempt:
 @dataclass(slots=True)
 class Injection:
     suspects: dict[str, list[Attempt]] = field(default_factory=dict)
-    recent: list[tuple[str, Signal]] = field(default_factory=list)  # Suspects' signals to served pages.
+    # For the latest served pages, their latest attempts and who made them.
+    recent: dict[str, list[tuple[str, Signal]]] = field(default_factory=dict)
 
     def see(self, signal: Signal, answer: Answer, client: Client, site: Site, incidents: Incidents) -> None:
         """Take a signal with attack text."""
@@ -71,10 +72,10 @@ class Injection:
             self._look_for_spread(signal, client, incidents)
 
     def _look_for_spread(self, signal: Signal, client: Client, incidents: Incidents) -> None:
-        since_s = signal.first_s - _SPREAD_S
-        self.recent = [one for one in self.recent[-_MOST_RECENT:] if one[1].last_s >= since_s]
-        self.recent.append((client.key, signal))
-        alike = [(key, one) for key, one in self.recent if one.path == signal.path]
+        earlier = self.recent.get(signal.path, [])[-_SPREAD_REQUESTS:]
+        alike = [one for one in earlier if signal.first_s - one[1].last_s <= _SPREAD_S]
+        alike.append((client.key, signal))
+        put_latest(self.recent, signal.path, alike, _MOST_PAGES)
         payloads = {(key, one.attack_chars) for key, one in alike}
         # A link that many people follow gives each of them one payload, and all much the same.
         is_varied = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents, Kind
 from helios_stream.analysis.incidents.kinds.guessing import GOT_IN, Success
-from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_TYPES, STOCK_SCRIPT
+from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS, STOCK_SCRIPT
 from helios_stream.analysis.incidents.limits import DAY_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Site, is_among
@@ -23,7 +23,6 @@ _FUZZING = ("SQL", "script", "template")
 # An answer that comes this often, and more often than failures, is a lockout or a ban that has run out.
 _REPEATS = 3
 _MOST_KEPT = 200
-_SCRIPTS = tuple(f".{ending}" for ending in SCRIPT_TYPES)
 _STOCK = re.compile(STOCK_SCRIPT)
 _FAILURES = "failures"
 
@@ -154,7 +153,7 @@ def _is_new_script(signal: Signal, site: Site) -> bool:
     page, path = site.page(signal.path), signal.path.lower()
     if (
         page is None
-        or not path.endswith(_SCRIPTS)
+        or not path.endswith(SCRIPT_ENDINGS)
         or _STOCK.search(path)
         or site.served + site.assets < _LEAST_HISTORY
     ):

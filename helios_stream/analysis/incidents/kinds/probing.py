@@ -8,7 +8,14 @@ from dataclasses import dataclass, field
 
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind, tool_key
-from helios_stream.analysis.incidents.known.path_shapes import ARTICLE, ASSET, FILE, OPTIONAL, TOOL
+from helios_stream.analysis.incidents.known.path_shapes import (
+    ARTICLE,
+    ASSET,
+    FILE,
+    OPTIONAL,
+    SCRIPT_ENDINGS,
+    TOOL,
+)
 from helios_stream.analysis.incidents.known.secrets import SECRETS
 from helios_stream.analysis.incidents.limits import HOUR_S, MINUTE_S, FadingCount, make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
@@ -156,7 +163,9 @@ def _weight(signal: Signal, answer: Answer, client: Client, site: Site) -> float
     if signal.secret and SECRETS[signal.secret].is_sure:
         page = site.page(path)
         return 0 if page and page.is_linked else _SECRET_WEIGHT
-    if shape in (ASSET, OPTIONAL, ARTICLE) or (answer is Answer.OTHER and shape != TOOL):
+    if shape in (ASSET, OPTIONAL) or (answer is Answer.OTHER and shape != TOOL):
+        return 0
+    if shape == ARTICLE and (signal.crawler or not path.endswith(SCRIPT_ENDINGS) or site.is_in_section(path)):
         return 0
     if site.page(path) or page_key(path) == "/" or _is_loop(path):
         return 0

@@ -23,11 +23,17 @@ LOGINS = {
 
 # In the query: a front controller's route to its login.
 LOGIN_ROUTE = (
-    r"(?:^|&)(?:action|route|r|page|do|act|task|controller|view|op|mod|title)=[^&]*(?:login|signin)(?:&|$)"
+    r"(?:^|&)(?:action|route|r|page|do|act|task|option|view|op|mod|title)=[^&]*(?:login|signin)(?:&|$)"
 )
-# In the query: a login's other jobs, which take no password. Jetpack signs its calls to /xmlrpc.php.
-OTHER_JOB = r"(?:^|&)(?:action=(?:lostpassword|register|postpass|rp|resetpass|logout|confirm)|for=jetpack)"
+# In the path and query: a login's other jobs, which take no password. Jetpack signs its calls, and Joomla's
+# login is also every page of its admin.
+OTHER_JOB = (
+    r"/wp-login\.php\?action=(?:lostpassword|register|postpass|rp|resetpass|logout|confirm)"
+    r"|/xmlrpc\.php\?for=jetpack&|/administrator/(?:index\.php)?\?option=com_"
+)
 # In the query: the password of a login that is sent with GET.
 PASSWORD = r"(?:^|&)(?:pass|passwd|password|pwd)=[^&]"
-# Where a login leads.
+# Where a login leads after a failure, or what a guesser fetches for its next try.
+OUTSIDE = r"log[_-]?[io]n|sign[_-]?in|auth|session|token|csrf|captcha|error|denied|lock|/administrator"
+# Where it leads after a success.
 INSIDE = r"/(?:wp-admin|admin|dashboard|account|my-?account|profile|panel|home|inbox)(?:\.php|/|$)"

@@ -7,21 +7,8 @@ ARTICLE = "article"  # Written for readers: a title, or a date.
 FILE = "file"  # A script, or a file of settings or data.
 PLAIN = "plain"
 
-SCRIPT_TYPES = (
-    "php",
-    "php5",
-    "php7",
-    "phtml",
-    "phar",
-    "asp",
-    "aspx",
-    "ashx",
-    "jsp",
-    "jspx",
-    "cfm",
-    "cgi",
-    "pl",
-)
+_SCRIPT = "php|php5|php7|phtml|phar|asp|aspx|ashx|jsp|jspx|cfm|cgi|pl"
+SCRIPT_ENDINGS = tuple(f".{ending}" for ending in _SCRIPT.split("|"))
 
 # Scripts that a site has from the start, though its visitors may never call them.
 STOCK_SCRIPT = (
@@ -30,7 +17,6 @@ STOCK_SCRIPT = (
     r"|^(?:/[^/]+)?/(?:index|default)\.[a-z]+$"
 )
 
-_SCRIPT = "|".join(SCRIPT_TYPES)
 _TOOLS = (
     r"phpmyadmin[^/]*|pma|myadmin|adminer|administrator|cgi-bin|actuator|phpunit|_profiler|_ignition|telescope|"
     r"server-status|server-info|phpinfo|jmx-console|manager/html|solr|jenkins|owa|ecp|boaform|hnap1|geoserver|"
