@@ -15,8 +15,9 @@ from helios_stream import Settings
 from helios_stream.cli.options import describe
 from helios_stream.logs.formats.parser import FORMAT_NAMES
 from helios_stream.settings import flag
+from tests.support.incidents import SCHEMA, probes
 from tests.support.processes import helios
-from tests.support.reading import read
+from tests.support.reading import read, to_bytes
 
 ROOT = Path(__file__).parents[1]
 
@@ -72,6 +73,14 @@ def test_the_readme_from_a_topic_to_a_subscriber(folder, new_pipeline, cluster):
             subscriber.kill()
 
 
+def test_the_commands_for_incidents(tmp_path):
+    (tmp_path / "access.log").write_bytes(to_bytes(probes(host="shop.example")))
+    commands = "".join(blocks("docs/incidents.md", "sh")).splitlines()
+    for command in commands:
+        helios(*shlex.split(command, comments=True)[1:], cwd=tmp_path)
+    assert helios(*shlex.split(commands[0], comments=True)[1:], cwd=tmp_path).stdout == "No incidents.\n"
+
+
 def test_the_python_example(folder):
     (script,) = blocks("docs/records.md", "python")
     done = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True, text=True)
@@ -81,6 +90,7 @@ def test_the_python_example(folder):
 def test_the_example_record_event_and_settings(tmp_path):
     schema = json.loads((ROOT / "helios_stream/schemas/record.json").read_text())
     jsonschema.validate(json.loads(blocks("docs/records.md", "json")[0]), schema)
+    SCHEMA.validate(json.loads(blocks("docs/incidents.md", "json")[0]))
     assert read(blocks("docs/formats.md", "json")[0], ["browser"])[0]["browser"] == "curl"
     (tmp_path / "helios.toml").write_text(blocks("docs/settings.md", "toml")[0])
     assert (
