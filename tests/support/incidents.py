@@ -69,3 +69,6 @@ def incidents_of(lines, verdicts=(), **settings):
 
 def kinds_of(lines, **more):
     return sorted(f"{one['severity']} {one['kind']}" for one in incidents_of(lines, **more))
+
+
+VISITS = [line for n in range(40) for line in visit(n, f"198.51.100.{n}")]

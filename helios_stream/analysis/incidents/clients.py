@@ -14,6 +14,7 @@ MEMORY_S = DAY_S  # How long what a client did counts for it or against it.
 # A household has a few browsers. An address with this many, each served more than once, is a crowd.
 _CROWD_AGENTS = 5
 _AGENTS_KEPT = 24
+_IPV4_IN_IPV6 = "64:ff9b:"  # A translator puts all IPv4 clients into this one network.
 
 
 @dataclass(slots=True)
@@ -39,8 +40,8 @@ class Client:
 
     @property
     def is_attacker(self) -> bool:
-        """Accused of more than a flood."""
-        return len(self.accused) > ("flood" in self.accused)
+        """A flood's client may also be a visitor, and one that was served a secret may have done no more."""
+        return bool(self.accused) and not self.accused.keys() <= {"flood", "exposure"}
 
     def note(self, signal: Signal, answer: Answer) -> None:
         if signal.first_s - self.since_s > MEMORY_S:
@@ -69,8 +70,9 @@ class Clients:
     def at_address(self, signal: Signal) -> Client:
         """Everyone at the signal's address."""
         address = signal.address
-        key = packed(address)[:9].hex() or address if ":" in address else address
-        return self._get(key, signal, is_shared=None)
+        is_network = ":" in address and not address.startswith(_IPV4_IN_IPV6)
+        key = (is_network and packed(address)[:9].hex()) or address
+        return self._get(key, signal, is_shared=False)
 
     def sender(self, signal: Signal, address: Client) -> Client:
         """The address itself, unless it is a crowd.
@@ -82,7 +84,7 @@ class Clients:
             return self._get(f"{address.key} {signal.agent}", signal, is_shared=True)
         return address
 
-    def _get(self, key: str, signal: Signal, is_shared: bool | None) -> Client:
+    def _get(self, key: str, signal: Signal, is_shared: bool) -> Client:
         client = self.table.get(key)
         if client is None or signal.first_s - client.last_s > MEMORY_S:
             make_room(self.table, MOST_CLIENTS, lambda one: (bool(one.accused), one.last_s))

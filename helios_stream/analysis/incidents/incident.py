@@ -17,8 +17,8 @@ SEVERITIES: tuple[Severity, ...] = ("low", "medium", "high")
 SETTLE_S = 30 * MINUTE_S
 
 MOST_OPEN = 100  # Of each kind, so that no kind can push out another.
-MOST_CLIENTS = 4000  # Twice as many as are published, so that those are the busiest.
-MOST_PATHS = 1000
+_MOST_ATTACKERS = 4000  # Twice as many as are published, so that those are the busiest.
+_MOST_PATHS = 1000
 _HANDOVER_S = 10 * MINUTE_S  # Tor gives a client a new exit this often.
 _MOST_KEYS = 200
 _MOST_REASONS = 8
@@ -76,7 +76,7 @@ class Incident:
         self.first_s, self.last_s = min(self.first_s, signal.first_s), max(self.last_s, signal.last_s)
         attacker = self.clients.get(signal.address)
         if attacker is None:
-            make_room(self.clients, MOST_CLIENTS, lambda one: (one.requests, one.last_s))
+            make_room(self.clients, _MOST_ATTACKERS, lambda one: (one.requests, one.last_s))
             attacker = Attacker(0, signal.first_s, signal.last_s, signal.agent, is_shared)
             self.clients[signal.address] = attacker
             self.client_count += 1
@@ -88,18 +88,12 @@ class Incident:
         if has_succeeded:
             _count(self.succeeded, signal)
 
-    def take_back(self, signal: Signal) -> None:
-        """Undo `add`, for a client that proves innocent."""
+    def remove(self, signal: Signal) -> None:
+        """Undo `add`, but for the times."""
         self.requests -= signal.requests
-        if attacker := self.clients.get(signal.address):
-            attacker.requests -= signal.requests
-            if attacker.requests <= 0:
-                del self.clients[signal.address]
-                self.client_count -= 1
-        if tally := self.paths.get(_path_key(signal)):
-            tally.requests -= signal.requests
-            if tally.requests <= 0:
-                del self.paths[_path_key(signal)]
+        self.client_count -= _take(self.clients, signal.address, signal.requests)
+        _take(self.paths, _path_key(signal), signal.requests)
+        _take(self.succeeded, _path_key(signal), signal.requests)
 
     def raise_to(self, severity: Severity, reason: str) -> None:
         if SEVERITIES.index(severity) > SEVERITIES.index(self.severity):
@@ -154,29 +148,44 @@ class Incidents:
         return incident if incident and signal.first_s - incident.last_s <= _HANDOVER_S else None
 
     def start(self, kind: Kind, first: Signal) -> Incident:
-        """With too many open, the quietest low one ends early. Failing that, the latest takes this one in."""
-        others = self.of_kind(kind)
-        if len(others) >= MOST_OPEN:
-            if not (low := [one for one in others if one.severity == "low"]):
-                return others[-1]
-            self.ended.append(self.open.pop(min(low, key=lambda one: one.last_s).id))
+        """With too many open, the quietest of the least severe ends early."""
+        if len(others := self.of_kind(kind)) >= MOST_OPEN:
+            quietest = min(others, key=lambda one: (SEVERITIES.index(one.severity), one.last_s))
+            self.ended.append(self.open.pop(quietest.id))
         identity = repr((self.entity, kind.name, first.first_s, first.address, first.agent, first.path))
         name = hashlib.blake2b(identity.encode(), digest_size=6).hexdigest()
-        end_s = first.last_s + kind.quiet_s
-        self.next_end_s = end_s if self.next_end_s is None else min(self.next_end_s, end_s)
-        return self.open.setdefault(
+        incident = self.open.setdefault(
             name, Incident(name, kind.name, kind.quiet_s, first.first_s, first.last_s)
         )
+        self._expect_end(incident)
+        return incident
+
+    def take_back(self, incident: Incident, signals: Iterable[Signal]) -> None:
+        """For signals that prove innocent. An incident with no others is withdrawn."""
+        for signal in signals:
+            incident.remove(signal)
+        if not (incident.requests and incident.clients):
+            self.withdraw(incident)
+            return
+        incident.first_s = min(one.first_s for one in incident.clients.values())
+        incident.last_s = max(one.last_s for one in incident.clients.values())
+        self._expect_end(incident)
 
     def withdraw(self, incident: Incident) -> None:
         del self.open[incident.id]
         self.withdrawn.append(incident.id)
+        for other in self.open.values():
+            other.related = [one for one in other.related if one != incident.id]
 
     def end_quiet(self, now_s: int) -> None:
         if self.next_end_s is not None and now_s > self.next_end_s:
             quiet = [one for one in self.open.values() if now_s > one.last_s + one.quiet_s]
             self.ended += [self.open.pop(one.id) for one in quiet]
             self.next_end_s = min((one.last_s + one.quiet_s for one in self.open.values()), default=None)
+
+    def _expect_end(self, incident: Incident) -> None:
+        end_s = incident.last_s + incident.quiet_s
+        self.next_end_s = end_s if self.next_end_s is None else min(self.next_end_s, end_s)
 
 
 def tool_key(signal: Signal) -> str:
@@ -187,9 +196,17 @@ def _path_key(signal: Signal) -> str:
     return f"{signal.status} {signal.method} {signal.path}"
 
 
+def _take(table: dict[str, Attacker] | dict[str, Tally], key: str, requests: int) -> bool:
+    """Return whether that was the last of the entry."""
+    if key not in table:
+        return False
+    table[key].requests -= requests
+    return table[key].requests <= 0 and bool(table.pop(key))
+
+
 def _count(table: dict[str, Tally], signal: Signal) -> None:
     key = _path_key(signal)
     if key not in table:
-        make_room(table, MOST_PATHS, lambda one: one.requests)
+        make_room(table, _MOST_PATHS, lambda one: one.requests)
         table[key] = Tally(signal.method, signal.path, signal.status)
     table[key].requests += signal.requests

@@ -161,9 +161,7 @@ def _mark_paths(paths: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 def _mark_targets(targets: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     kinds = list(attack_text.ATTACK_TEXT.items())
     if settings.attack_text:
-        kinds.append(
-            (attack_text.OWN, "|".join(pl.escape_regex(one.lower()) for one in settings.attack_text))
-        )
+        kinds.append((attack_text.OWN, text.text_pattern(settings.attack_text)))
     target = pl.col("path") + pl.when(pl.col("query") != "").then("?" + pl.col("query")).otherwise(pl.lit(""))
     plain, query = pl.col("plain"), pl.col("query").str.to_lowercase()
     marked = targets.with_columns(

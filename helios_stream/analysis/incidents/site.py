@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from helios_stream.analysis.incidents.known.logins import WORDPRESS
 from helios_stream.analysis.incidents.known.path_shapes import ASSET, FILE, PLAIN, TOOL
-from helios_stream.analysis.incidents.known.secrets import SECRETS
+from helios_stream.analysis.incidents.known.secrets import OBJECT, SECRETS
 from helios_stream.analysis.incidents.limits import make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
 
@@ -48,6 +48,7 @@ class Page:
     first_client: str | None = None
     is_common: bool = False  # Served to a second client.
     is_linked: bool = False  # Served to a client that came from another page.
+    first_linked: str | None = None  # For a secret's name, the first client that said so.
 
 
 @dataclass(slots=True)
@@ -83,6 +84,7 @@ class Site:
     folders: dict[str, Folder] = field(default_factory=dict)
     whole: Folder = field(default_factory=Folder)
     front_sizes: dict[int, str] = field(default_factory=dict)
+    empty_sizes: dict[int, str] = field(default_factory=dict)  # Of headers alone, if the log counts them.
     catch_all_sizes: dict[int, str] = field(default_factory=dict)
     # The latest 200s for new paths that nothing links to: the path, its family of names and its size.
     odd_answers: dict[str, tuple[str, int]] = field(default_factory=dict)
@@ -126,12 +128,15 @@ class Site:
         page = self.pages.get(key)
         has_body = signal.status == 200 and signal.size > 0 and signal.method != "HEAD"
         is_vouched = signal.is_linked and not is_accused and not signal.secret
+        if signal.size and not signal.secret and (signal.method == "HEAD" or signal.status == 204):
+            put_latest(self.empty_sizes, signal.size, key, _SIZES_KEPT)
         if key == "/":
             if has_body and not signal.has_query:
                 put_latest(self.front_sizes, signal.size, key, _SIZES_KEPT)
         elif has_body and not is_vouched and not (page and page.is_linked) and self._is_caught(signal, page):
             self.pages.pop(key, None)
-            self._note_missing(signal)
+            if not (signal.secret and self.whole.says_not_found):  # One file may have that size by chance.
+                self._note_missing(signal)
             return Answer.CATCH_ALL
         if page is None:
             make_room(self.pages, MOST_PAGES, lambda one: (one.is_linked + one.is_common, one.last_s))
@@ -154,6 +159,8 @@ class Site:
     def _is_caught(self, signal: Signal, page: Page | None) -> bool:
         """Whether a 200 is the catch-all page. That is learned from one size under unrelated names."""
         path, size = signal.path, signal.size
+        if signal.secret == OBJECT:  # There are thousands, of every size.
+            return size in self.catch_all_sizes
         is_unlikely = bool(signal.secret) or (signal.shape == TOOL and not signal.login)
         if not is_unlikely:
             if signal.shape not in (PLAIN, FILE, TOOL) or self.around(path).says_not_found:

@@ -4,6 +4,8 @@ Attackers write this text. Polars matches it with automata, in time linear in it
 """
 
 from collections.abc import Iterable
+from string import punctuation
+from urllib.parse import quote
 
 import polars as pl
 
@@ -62,15 +64,20 @@ def without_comments(text: pl.Expr, filler: str) -> pl.Expr:
 
 
 def glob_pattern(globs: Iterable[str]) -> str:
-    """Match a whole path against any of the globs, in which `*` stands for anything."""
-    choices = (".*".join(map(pl.escape_regex, glob.lower().rstrip("/").split("*"))) for glob in globs)
+    """Match a whole path in lower case against any of the globs, in which `*` stands for anything."""
+    # A log may have a space or a letter beyond ASCII as it is, or as an escape.
+    forms = {form.lower().rstrip("/") for glob in globs for form in (glob, quote(glob, punctuation))}
+    choices = (".*".join(map(pl.escape_regex, form.split("*"))) for form in sorted(forms))
     return f"(?s)^(?:{'|'.join(choices)})/?$"
 
 
+def text_pattern(texts: Iterable[str]) -> str:
+    """Find any of the texts in the result of `plain_text`."""
+    given = pl.Series([form for text in texts for form in (text, quote(text, punctuation))])
+    return "|".join(map(pl.escape_regex, pl.select(plain_text(pl.lit(given))).to_series()))
+
+
 def first_match(text: pl.Expr, patterns: Iterable[tuple[str, str]]) -> pl.Expr:
-    """The name of the first pattern that is found, or an empty string. `\\b` is ASCII's, which is quick."""
-    found = (
-        pl.when(text.str.contains(pattern.replace(r"\b", r"(?-u:\b)"))).then(pl.lit(name))
-        for name, pattern in patterns
-    )
+    """The name of the first pattern that is found, or an empty string."""
+    found = (pl.when(text.str.contains(pattern)).then(pl.lit(name)) for name, pattern in patterns)
     return pl.coalesce(*found, pl.lit(""))

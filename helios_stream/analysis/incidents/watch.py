@@ -78,15 +78,14 @@ class Watch:
         if state.step_s is None or now_s > state.step_s:
             state.step_s = now_s
             state.flood.step(now_s, state.clients, state.site, state.incidents)
-            if state.exposure.doubts:
-                state.exposure.look_again(now_s, state.site, state.incidents)
+            state.exposure.step(now_s, state.site, state.incidents)
             state.incidents.end_quiet(now_s)
 
     def finish(self) -> None:
         """Judge the last step, at the end of a log."""
         state = self._state
         state.flood.look(state.clients, state.incidents)
-        state.exposure.look_again(state.step_s or 0, state.site, state.incidents)
+        state.exposure.look_again(state.site, state.incidents)
 
     def open_incidents(self) -> list[Published]:
         return [self._describe(incident, True) for incident in self._state.incidents.open.values()]

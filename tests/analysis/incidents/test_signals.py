@@ -168,6 +168,17 @@ def test_the_settings_add_to_the_tables():
     assert list(marks("attack", ["/?a=x-%28evil", "/?a=x-evil"], own).values()) == ["custom", ""]
 
 
+def test_the_settings_match_however_the_log_writes_their_text():
+    own = {
+        "secrets": "/Privat Akten/*,/büro/*,/x\\backup",
+        "attack_text": ["evil+thing%21", "c:\\bad", "böse"],
+    }
+    assert set(marks("secret", ["/privat%20akten/a", "/b%C3%BCro/a", "/büro/a"], own).values()) == {"own"}
+    assert set(marks("attack", ["/?a=evil%20thing!", "/?a=c:%5Cbad", "/?a=b%C3%B6se"], own).values()) == {
+        "custom"
+    }
+
+
 @pytest.mark.parametrize(
     ("host", "referer", "is_linked"),
     [

@@ -12,6 +12,7 @@ from helios_stream.analysis.records import iso
 from helios_stream.analysis.verdicts import Verdict
 from tests.support.incidents import (
     ATTACKER,
+    VISITS,
     incidents_of,
     kinds_of,
     outcome,
@@ -19,12 +20,10 @@ from tests.support.incidents import (
     request,
     signals_of,
     tries,
-    visit,
 )
 from tests.support.traffic import HOUR, T0
 
 DAY = 24 * HOUR
-VISITS = [line for n in range(40) for line in visit(n, f"198.51.100.{n}")]
 
 
 def test_an_incident_as_it_is_published():
@@ -86,92 +85,16 @@ def test_addresses_of_one_ipv6_network_are_one_client():
     assert kinds_of([one | {"client_ip": f"2001:db8:0:{n:x}::1"} for n, one in enumerate(lines)]) == []
 
 
+def test_clients_behind_a_translator_stay_apart():
+    assert (
+        kinds_of([request(n, f"/probe{n}.php", client=f"64:ff9b::c633:64{n:02x}") for n in range(12)]) == []
+    )
+
+
 def test_a_scanner_that_changes_its_name_is_no_crowd():
     disguise = [request(n, f"/page{n}", 200, 5000 * (n + 1), user_agent=f"agent {n // 2}") for n in range(12)]
     lines = [one | {"user_agent": f"name {n}"} for n, one in enumerate(probes(20, 40))]
     assert kinds_of(disguise + lines) == ["low probing"]
-
-
-def test_an_exposure_is_told_at_once_and_withdrawn_if_the_site_soon_shows_a_catch_all():
-    first = signals_of([request(0, "/.env", 200, 3000)])
-    for delay_s, is_withdrawn in [(60, True), (HOUR, False)]:
-        watch = Watch("a.example")
-        watch.see(first)
-        (told,) = watch.open_incidents()
-        watch.see(signals_of(visit(delay_s, "198.51.100.1", size=3000)))
-        assert outcome(watch) == ([] if is_withdrawn else [told])
-        assert watch.take_withdrawn() == [told["id"]] * is_withdrawn
-
-
-@pytest.mark.parametrize(
-    ("before", "secret"),
-    [
-        ([request(0, "/login", 200, 7000)], request(9, "/login-app/.env", 200, 7010)),
-        ([request(0, "/news/item/a", 200, 7000)], request(9, "/news/item/db.sql", 200, 7010)),
-        ([request(0, "/.aws/credentials", 200, 700)], request(9, "/.env", 200, 700)),
-        (
-            [*visit(0, "198.51.100.1", size=900), *probes(status=200, size=900, name="wp-")],
-            request(20, "/.env", 200, 4700),
-        ),
-        ([], request(9, "/.env", 200, 90_000)),
-        ([], request(9, "/.env", 200, 700, method="HEAD")),
-        ([], request(9, "/.env.example", 200, 700)),
-        ([], request(9, "/shop.sql", 200, 90_000, user_agent="Googlebot/2.1")),
-        (probes(), request(20, "/downloads/tool.zip", 200, 90_000)),
-    ],
-    ids=[
-        "prefix",
-        "wildcard",
-        "block page",
-        "handshake",
-        "too long",
-        "head",
-        "template",
-        "crawler",
-        "download",
-    ],
-)
-def test_what_is_no_exposure(before, secret):
-    assert "high exposure" not in kinds_of([request(0, "/gone"), *before, secret])
-
-
-def test_a_faked_referrer_or_a_copy_does_not_hide_an_exposure():
-    faked = {"referer": "https://a.example/"}
-    lines = [
-        request(0, "/gone"),
-        *(request(1, path, 200, 700, **faked) for path in ("/.env", "/.env.bak", "/.env.old")),
-    ]
-    assert [len(one["succeeded"]) for one in incidents_of(lines)] == [3]
-
-
-def test_a_lockout_is_no_success():
-    guesses = tries(0, 30, 200, "/wp-login.php")
-    assert kinds_of(guesses + tries(40, 1, 302, "/wp-login.php")) == ["high intrusion", "medium guessing"]
-    (guessing,) = incidents_of(guesses + tries(40, 20, 302, "/wp-login.php"))
-    assert guessing["summary"].endswith("None seems to have got in.")
-
-
-def test_a_user_who_slips_during_an_attack_is_left_out_of_it():
-    attack = [line for n in range(40) for line in tries(10 * n, 2, client=f"198.18.0.{n}")]
-    user = {"client": "198.51.100.7", "user_agent": "Mozilla/5.0 Safari"}
-    (incident,) = incidents_of(attack + tries(500, 3, **user) + tries(510, 1, 200, **user))
-    assert (incident["kind"], incident["client_count"], incident["requests"]) == ("guessing", 40, 80)
-
-
-@pytest.mark.parametrize(
-    ("path", "others", "is_intrusion"),
-    [
-        ("/img/x.php", [], True),
-        ("/img/x.php", visit(50, "198.51.100.1", "/img/x.php"), False),
-        ("/img/x.php", [visit(200, "198.51.100.1")[1] | {"path": "/img/x.php"}], False),
-        ("/wp-admin/admin-ajax.php", [], False),
-    ],
-    ids=["new", "used before", "linked soon after", "stock"],
-)
-def test_a_script_is_an_intrusion_only_if_it_is_new(path, others, is_intrusion):
-    others = [one | {"user_agent": VISITS[2]["user_agent"]} for one in others]
-    lines = VISITS + others + probes(100) + tries(120, 4, 200, path)
-    assert ("high intrusion" in kinds_of(lines)) == is_intrusion
 
 
 def test_a_flood_ends_though_its_clients_stay_and_takes_in_a_second_pulse():

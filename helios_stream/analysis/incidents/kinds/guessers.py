@@ -4,15 +4,13 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from helios_stream.analysis.incidents.clients import MEMORY_S
-from helios_stream.analysis.incidents.kinds.login_tries import ONWARDS, REJECTIONS, Try
+from helios_stream.analysis.incidents.kinds.login_tries import ONWARDS, QUICK_TRIES, REJECTIONS, Try
 from helios_stream.analysis.incidents.known.logins import WORDPRESS
 from helios_stream.analysis.incidents.limits import HOUR_S, MINUTE_S, FadingCount
 from helios_stream.analysis.incidents.signals import Signal
 
 # People give up or reset their password well before this. One at a real browser gets twice the patience.
 ENOUGH, ENOUGH_IF_BROWSER = 10, 20
-# Tries that a monitor could send must come faster than monitors do, which is every 15 seconds at most.
-_PACE_TRIES, _PACE_S = 20, 4 * MINUTE_S
 _REGULAR = 1.2  # The longest of the middle half of a monitor's pauses, to the shortest.
 # A success excuses a user's slips. It must not excuse more, or a guesser could log in to its own account.
 _SLIPS = 5
@@ -64,10 +62,12 @@ class Guesser:
         self.is_undecided, self.has_passed = False, True
 
     def has_tried_enough(self, found: Try, is_browser: bool) -> bool:
-        if found.needs_pace:
+        if found.within_s:
             # A form that always redirects is used that often only by a monitor, and then like clockwork.
             is_form = bool(self.held[-1].login) and self.held[-1].status in ONWARDS and not is_browser
-            return self.tries(MEMORY_S if is_form and not self._is_regular() else _PACE_S) >= _PACE_TRIES
+            return (
+                self.tries(MEMORY_S if is_form and not self._is_regular() else found.within_s) >= QUICK_TRIES
+            )
         return self.tries() >= (ENOUGH_IF_BROWSER if is_browser else ENOUGH)
 
     def is_let_in(self, signal: Signal, found: Try) -> bool:

@@ -30,7 +30,8 @@ def _summary(incident: Incident) -> str:
     elif incident.severity == "low":
         outcome = "Nothing shows that the login exists."
     else:
-        outcome = f"{'One' if incident.facts.get(GOT_IN) else 'None'} seems to have got in."
+        got_in = incident.facts.get(GOT_IN, 0)
+        outcome = {0: "None seems", 1: "One seems"}.get(got_in, f"{got_in} seem") + " to have got in."
     guesses = counted(incident.requests, "guess", "guesses")
     return f"{who(incident)} made {guesses} at {where(incident)}. {outcome}"
 
@@ -143,21 +144,19 @@ class Guessing:
         login.count(guesser, counts_as)
         login.waiting.pop(key, None)
         if incident := incidents.open.get(guesser.incident):
-            for signal in guesser.held[: guesser.listed]:
-                incident.take_back(signal)
-            if not incident.requests:
-                incidents.withdraw(incident)
+            incidents.take_back(incident, guesser.held[: guesser.listed])
         guesser.incident, guesser.listed = "", 0
 
     def _success(
         self, signal: Signal, guesser: Guesser, client: Client, incidents: Incidents
     ) -> Success | None:
         incident = incidents.open.get(guesser.incident)
-        if incident is None or guesser.has_passed:
+        if incident is None:
             return None
         if not guesser.is_accused:
             passes = self._login(guesser).passing_without_browser.at(signal.last_s)
-            if client.is_browser or passes >= _FEW_PASSES or not _is_like_the_guessers(signal, incident):
+            is_user = client.is_browser or guesser.has_passed or passes >= _FEW_PASSES
+            if is_user or not _is_like_the_guessers(signal, incident):
                 return None
         usual_status = max(guesser.statuses, key=guesser.statuses.__getitem__)
         return Success(signal, incident.id, guesser.failures, usual_status, not guesser.is_accused)

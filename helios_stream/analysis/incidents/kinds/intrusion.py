@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents, Kind
 from helios_stream.analysis.incidents.kinds.guessing import GOT_IN, Success
+from helios_stream.analysis.incidents.known.logins import INSIDE
 from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS, STOCK_SCRIPT
 from helios_stream.analysis.incidents.limits import DAY_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
@@ -21,9 +22,9 @@ _MOST_NEW = 3
 # A scanner tests a page with these. Whoever has a shell needs none of them.
 _FUZZING = ("SQL", "script", "template")
 # An answer that comes this often, and more often than failures, is a lockout or a ban that has run out.
-_REPEATS = 3
+_REPEATS = 5
 _MOST_KEPT = 200
-_STOCK = re.compile(STOCK_SCRIPT)
+_STOCK, _INSIDE = re.compile(STOCK_SCRIPT), re.compile(INSIDE, re.IGNORECASE)
 _FAILURES = "failures"
 
 
@@ -32,7 +33,7 @@ def _summary(incident: Incident) -> str:
     if _FAILURES in incident.facts:
         failures = counted(incident.facts[_FAILURES], "failed try", "failed tries")
         return f"{who(incident)} seems to have logged in at {path} after {failures}."
-    uses = counted(sum(one.requests for one in incident.succeeded.values()), "time")
+    uses = counted(incident.requests, "time")
     return f"{who(incident)} attacked the site and then ran {path} {uses}. No visitor had used that script."
 
 
@@ -46,9 +47,9 @@ class Entry:
     incident: str
     guessing: str
     time_s: int
-    status: int  # 0 if its failures had the same.
+    status: int  # Of the success. 0 once a page behind the login has been served.
     is_spread: bool
-    repeats: int = 0
+    repeats: int
     failures: int = 0
 
 
@@ -56,15 +57,23 @@ class Entry:
 class NewScript:
     client: str
     last_s: int
+    is_the_sites: bool  # The client came by a link, or tests it as a scanner does.
     uses: list[Signal] = field(default_factory=list)
-    is_fuzzed: bool = False
     incident: str = ""
+
+    @property
+    def with_input(self) -> int:
+        return sum(one.requests for one in self.uses if one.has_query or one.method == "POST")
+
+    @property
+    def is_in_use(self) -> bool:
+        return sum(one.requests for one in self.uses) >= _REQUESTS and self.with_input >= _WITH_INPUT
 
 
 @dataclass(slots=True)
 class Intrusion:
-    entries: dict[str, Entry] = field(default_factory=dict)
-    scripts: dict[str, NewScript] = field(default_factory=dict)
+    entries: dict[str, Entry] = field(default_factory=dict)  # By client.
+    scripts: dict[str, NewScript] = field(default_factory=dict)  # By path.
 
     def enter(self, success: Success, client: Client, incidents: Incidents) -> bool:
         """Return whether this is the client's first success of the day."""
@@ -74,11 +83,10 @@ class Intrusion:
         incident = incidents.start(INTRUSION, signal)
         incident.add(signal, client.is_shared, has_succeeded=True)
         incident.count_fact(_FAILURES, success.failures)
-        telling_status = 0 if signal.status == success.usual_status else signal.status
-        if telling_status:
-            reason = f"Its guesses got {success.usual_status}, and then one got {signal.status}."
-        else:
+        if signal.status == success.usual_status:
             reason = "Right after this try, it was served a page that lies behind a login."
+        else:
+            reason = f"Its guesses got {success.usual_status}, and then one got {signal.status}."
         incident.raise_to("high", reason)
         incident.relate([success.guessing, *client.accused.values()])
         if success.is_spread:
@@ -86,8 +94,9 @@ class Intrusion:
         incidents.open[success.guessing].count_fact(GOT_IN)
         client.accused[INTRUSION.name] = incident.id
         make_room(self.entries, _MOST_KEPT, lambda one: one.time_s)
-        entry = Entry(incident.id, success.guessing, signal.last_s, telling_status, success.is_spread)
-        self.entries[client.key], entry.repeats = entry, signal.requests
+        self.entries[client.key] = Entry(
+            incident.id, success.guessing, signal.last_s, signal.status, success.is_spread, signal.requests
+        )
         return True
 
     def doubt(self, signal: Signal, is_try: bool, client: Client, incidents: Incidents) -> None:
@@ -100,7 +109,7 @@ class Intrusion:
             entry.repeats += signal.requests
         elif is_try:
             entry.failures += signal.requests
-        is_lockout = entry.repeats >= _REPEATS and entry.repeats > entry.failures
+        is_lockout = entry.status and entry.repeats >= _REPEATS and entry.repeats > entry.failures
         if is_lockout or (entry.is_spread and client.is_browser):
             incidents.withdraw(incident)
             if guessing := incidents.open.get(entry.guessing):
@@ -108,65 +117,52 @@ class Intrusion:
 
     def see(self, signal: Signal, client: Client, site: Site, incidents: Incidents) -> None:
         """Take a page that is served to an attacker."""
-        if not self._use_script(signal, client, site, incidents):
-            incident = incidents.of_client(INTRUSION, client)
-            if incident and _FAILURES in incident.facts:
-                incident.add(signal, client.is_shared)  # What it did inside.
+        script, entry = self.scripts.get(signal.path), self.entries.get(client.key)
+        if script and (incident := incidents.open.get(script.incident)):
+            incident.add(signal, client.is_shared, has_succeeded=True)
+        elif _is_new_script(signal, site):
+            self._use_script(signal, client, incidents)
+        if entry and (incident := incidents.open.get(entry.incident)):
+            incident.add(signal, client.is_shared)  # What it did inside.
+            entry.status = 0 if _INSIDE.search(signal.path) and signal.method == "GET" else entry.status
 
     def see_visitor(self, signal: Signal, client: Client, incidents: Incidents) -> None:
         """A script that a visitor reaches from the site's own pages is the site's own."""
         if signal.is_linked and client.is_browser and (script := self.scripts.pop(signal.path, None)):
             incident = incidents.open.get(script.incident)
-            if incident and _FAILURES not in incident.facts and signal.first_s - incident.first_s <= SETTLE_S:
+            if incident and signal.first_s - incident.first_s <= SETTLE_S:
                 incidents.withdraw(incident)
 
-    def _use_script(self, signal: Signal, client: Client, site: Site, incidents: Incidents) -> bool:
-        """Return whether the signal is now in an incident."""
+    def _use_script(self, signal: Signal, client: Client, incidents: Incidents) -> None:
         script = self.scripts.get(signal.path)
-        if script and (incident := incidents.open.get(script.incident)):
-            incident.add(signal, client.is_shared, has_succeeded=True)
-            return True
-        if not _is_new_script(signal, site):
-            return False
         if script is None or script.client != client.key or signal.first_s - script.last_s > MEMORY_S:
             make_room(self.scripts, _MOST_KEPT, lambda one: (one.incident in incidents.open, one.last_s))
-            script = self.scripts[signal.path] = NewScript(client.key, signal.last_s)
+            script = NewScript(client.key, signal.last_s, signal.is_linked and client.is_browser)
+            self.scripts[signal.path] = script
         script.last_s, script.uses = signal.last_s, [*script.uses[-2 * _REQUESTS :], signal]
-        script.is_fuzzed |= signal.attack in _FUZZING
-        if script.is_fuzzed or not _is_in_use(script):
-            return False
-        if sum(one.client == client.key and _has_input(one) > 0 for one in self.scripts.values()) > _MOST_NEW:
-            return False
-        incident = incidents.of_client(INTRUSION, client) or incidents.start(INTRUSION, script.uses[0])
-        earlier = " and ".join(kind for kind in client.accused if kind != INTRUSION.name)
-        incident.raise_to("high", f"The client was already in an incident of {earlier or INTRUSION.name}.")
+        script.is_the_sites |= signal.attack in _FUZZING
+        if script.is_the_sites or not script.is_in_use:
+            return
+        if sum(one.client == client.key and one.with_input > 0 for one in self.scripts.values()) > _MOST_NEW:
+            return
+        incident = incidents.start(INTRUSION, script.uses[0])
+        incident.raise_to("high", f"The client was already in an incident of {' and '.join(client.accused)}.")
         incident.relate(client.accused.values())
         incident.explain("The script takes its input and answers, but no page links to it.")
         for use in script.uses:
             incident.add(use, client.is_shared, has_succeeded=True)
-        client.accused[INTRUSION.name] = script.incident = incident.id
-        script.uses = []
-        return True
+        script.incident, script.uses = incident.id, []
 
 
 def _is_new_script(signal: Signal, site: Site) -> bool:
     page, path = site.page(signal.path), signal.path.lower()
-    if (
-        page is None
-        or not path.endswith(SCRIPT_ENDINGS)
-        or _STOCK.search(path)
-        or site.served + site.assets < _LEAST_HISTORY
-    ):
+    if page is None or not path.endswith(SCRIPT_ENDINGS) or site.served + site.assets < _LEAST_HISTORY:
+        return False
+    folder, _, name = signal.path.rpartition("/")
+    is_index = name.startswith(("index.", "default.")) and site.page(folder + "/") is not None
+    if _STOCK.search(path) or is_index:
         return False
     is_unused = page.first_client in (None, signal.address) and not (page.is_common or page.is_linked)
     has_answered = signal.size > 0 or not site.logs_sizes
     is_other_page = is_among(signal.size, site.catch_all_sizes) or is_among(signal.size, site.front_sizes)
     return is_unused and has_answered and not is_other_page
-
-
-def _has_input(script: NewScript) -> int:
-    return sum(one.requests for one in script.uses if one.has_query or one.method == "POST")
-
-
-def _is_in_use(script: NewScript) -> bool:
-    return sum(one.requests for one in script.uses) >= _REQUESTS and _has_input(script) >= _WITH_INPUT

@@ -16,6 +16,9 @@ from helios_stream.analysis.incidents.site import Answer, Site, page_key
 ONWARDS = (302, 303)  # How a form sends a user on.
 REJECTIONS = (400, 401, 403, 422)  # How a login that exists says no.
 
+# Monitors call every 15 seconds at most. A device that waits for its user's consent gets 400 every 5.
+QUICK_TRIES, _MONITOR_S, _DEVICE_S = 20, 240, 75
+
 _MOST_ENDPOINTS = 1000
 _POSTERS_KEPT = 16
 # Few people need a fifth try at a login. Apps and admins post far more often.
@@ -35,7 +38,7 @@ class Try(NamedTuple):
     exists: bool = True
     has_failed: bool = False
     has_passed: bool = False
-    needs_pace: bool = False  # A monitor or an app could send it, so it counts only in quick succession.
+    within_s: int | None = None  # If a harmless program could send it, `QUICK_TRIES` must come in this time.
     may_be_spread: bool = True
 
 
@@ -94,16 +97,18 @@ def _at_named(signal: Signal, answer: Answer, endpoint: Endpoint, site: Site) ->
     is_known = site.page(signal.path) is not None
     if answer is Answer.CATCH_ALL or status in (301, 307, 308, 404, 405, 410):
         return None if kind == TOKEN or status in (307, 308) else Try(login, exists=False, has_failed=True)
+    if status == 400 and kind == TOKEN:
+        return Try(login, has_failed=True, within_s=_DEVICE_S)
     if status >= 400:
         return Try(login, exists=is_known or (status in REJECTIONS and kind != WORDPRESS), has_failed=True)
     if status in ONWARDS:
         exists = is_known if kind == WORDPRESS else _exists_if_redirected(signal, site)
-        return Try(login, exists, needs_pace=kind != WORDPRESS)
+        return Try(login, exists, within_s=None if kind == WORDPRESS else _MONITOR_S)
     if status == 200 and (kind == WORDPRESS or endpoint.sent_onwards >= _VISITORS):
         return Try(login, has_failed=True)
     if kind == TOKEN or status > 200 or (endpoint.rejected and not endpoint.sent_onwards):
         return Try(login, has_passed=True)
-    return Try(login, needs_pace=kind == API, may_be_spread=kind != API)
+    return Try(login, within_s=_MONITOR_S if kind == API else None, may_be_spread=kind != API)
 
 
 def _exists_if_redirected(signal: Signal, site: Site) -> bool:
@@ -118,13 +123,13 @@ def _at_unnamed(signal: Signal, answer: Answer, endpoint: Endpoint, client: Clie
         return None
     if signal.method != "POST":  # HTTP's own login. Passers-by meet it too, and scripts in a page.
         is_try = not signal.is_linked and client.served < _HAD_A_SESSION
-        return Try(login, has_failed=True, needs_pace=True, may_be_spread=False) if is_try else None
+        return Try(login, has_failed=True, within_s=_MONITOR_S, may_be_spread=False) if is_try else None
     is_used = endpoint.posters >= _VISITORS
     if status == 401:  # A 403 is far more often the firewall's.
         is_try = client.served < _HAD_A_SESSION
-        return Try(login, has_failed=True, needs_pace=not is_used) if is_try else None
+        return Try(login, has_failed=True, within_s=None if is_used else _MONITOR_S) if is_try else None
     if status in ONWARDS and endpoint.sent_onwards < _VISITORS and not client.is_browser and login != "/":
-        return Try(login, _exists_if_redirected(signal, site), needs_pace=True, may_be_spread=False)
+        return Try(login, _exists_if_redirected(signal, site), within_s=_MONITOR_S, may_be_spread=False)
     if status in ONWARDS or (answer is Answer.SERVED and endpoint.rejected):
         return Try(login, has_passed=True)
     page = site.page(signal.path)
@@ -134,5 +139,7 @@ def _at_unnamed(signal: Signal, answer: Answer, endpoint: Endpoint, client: Clie
         return Try(login, has_failed=True)
     is_form_again = page.size and abs(signal.size - page.size) <= _FORM_AGAIN * page.size
     return (
-        Try(login, needs_pace=True, may_be_spread=False) if is_form_again and not signal.has_query else None
+        Try(login, within_s=_MONITOR_S, may_be_spread=False)
+        if is_form_again and not signal.has_query
+        else None
     )

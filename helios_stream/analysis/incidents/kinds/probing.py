@@ -16,7 +16,7 @@ from helios_stream.analysis.incidents.known.path_shapes import (
     SCRIPT_ENDINGS,
     TOOL,
 )
-from helios_stream.analysis.incidents.known.secrets import SECRETS
+from helios_stream.analysis.incidents.known.secrets import PACKAGE, SECRETS
 from helios_stream.analysis.incidents.limits import HOUR_S, MINUTE_S, FadingCount, make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Answer, Site, page_key, top_folder
@@ -163,7 +163,7 @@ def _weight(signal: Signal, answer: Answer, client: Client, site: Site) -> float
     if signal.secret and SECRETS[signal.secret].is_sure:
         page = site.page(path)
         return 0 if page and page.is_linked else _SECRET_WEIGHT
-    if shape in (ASSET, OPTIONAL) or (answer is Answer.OTHER and shape != TOOL):
+    if shape in (ASSET, OPTIONAL) or signal.secret == PACKAGE or (answer is Answer.OTHER and shape != TOOL):
         return 0
     if shape == ARTICLE and (signal.crawler or not path.endswith(SCRIPT_ENDINGS) or site.is_in_section(path)):
         return 0

@@ -53,7 +53,10 @@ _PATTERNS = {
         r"""=(?:system|passthru|shell_exec)\s*\(\s*['"$]|\b(?:cmd|exec)=(?:whoami|uname\b|cat\s+/)""",
     ),
 }
-ATTACK_TEXT = {kind: "(?s)" + "|".join(patterns) for kind, patterns in _PATTERNS.items()}
+# Word boundaries of ASCII keep the matcher on its quickest path.
+ATTACK_TEXT = {
+    kind: "(?s)" + "|".join(patterns).replace(r"\b", r"(?-u:\b)") for kind, patterns in _PATTERNS.items()
+}
 OWN = "custom"  # The kind for what the settings add.
 
 # A page's relative link to its own picture or style climbs folders too.

@@ -14,7 +14,7 @@ SCRIPT_ENDINGS = tuple(f".{ending}" for ending in _SCRIPT.split("|"))
 STOCK_SCRIPT = (
     r"/wp-(?:cron|comments-post|signup|trackback|load|mail|links-opml|activate|login)\.php$|/xmlrpc\.php$"
     r"|/wp-admin/(?:admin(?:-ajax|-post)?|install|upgrade|setup-config|load-[a-z]+)\.php$"
-    r"|^(?:/[^/]+)?/(?:index|default)\.[a-z]+$"
+    r"|^/(?:index|default)\.[a-z]+$"
 )
 
 _TOOLS = (

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 _SMALL = 16_000  # Settings and keys are shorter than this, even with headers. Many an error page is longer.
-_ANY = 2**62
+_ANY = 2**63
 _SOURCE = "the site's source code and its history"
 _COPY = r"(?:[._-](?:bak|backup|old|orig|original|save|swp|swo|tmp|copy|txt|[0-9]+)|~)"
 _PACKED = r"(?:zip|tar|tgz|gz|bz2|xz|zst|rar|7z)"
@@ -25,16 +25,22 @@ class Secret(NamedTuple):
 
 
 OWN = "own"  # The name for what the settings add.
+OBJECT, REPOSITORY, DUMP, PACKAGE = "repository object", "repository", "dump", "package"
+_NO_SECRET = range(0)  # For names that only look like one. No size fits.
 
 # The first that fits is used.
 SECRETS = {
     OWN: Secret("what the settings call a secret", "", range(1, _ANY)),
     "repository head": Secret(_SOURCE, r"/\.git/(?:head|config)$"),
-    "repository": Secret(_SOURCE, r"/\.(?:git|svn|hg|bzr)(?:/|$)", range(8, _ANY)),
+    # Only who has read the repository can know these names.
+    OBJECT: Secret(_SOURCE, r"/\.git/objects/(?:[0-9a-f]{2}/|pack/pack-)[0-9a-f]{38}", range(8, _ANY)),
+    REPOSITORY: Secret(_SOURCE, r"/\.(?:git|svn|hg|bzr)(?:/|$)", range(8, _ANY)),
     "template": Secret(
-        "no real values", r"[/.]env\.(?:example|sample|dist|template)$", range(0), is_sure=False
+        "no real values", r"[/.]env\.(?:example|sample|dist|template)$", _NO_SECRET, is_sure=False
     ),
-    "environment": Secret("the application's passwords and keys", r"/\.env(?:[._~-][^/]*|rc)?$|[^/]\.env$"),
+    "environment": Secret(
+        "the application's passwords and keys", r"/\.env(?:[._~-][^/]*|rc)?$|^(?:/[^/]+)?/[^/]+\.env$"
+    ),
     "credentials": Secret(
         "credentials",
         r"/\.(?:aws|ssh|kube|docker|gnupg|azure)/.|/id_(?:rsa|dsa|ecdsa|ed25519)$|/etc/(?:passwd|shadow)$"
@@ -45,7 +51,7 @@ SECRETS = {
     "settings": Secret(
         "the application's settings",
         rf"(?:config|configuration|settings|database|db)(?:\.inc)?\.(?:php|py){_COPY}$|/wp-config{_COPY}$"
-        r"|/(?:web\.config|appsettings(?:\.[a-z]+)?\.json|application(?:-[a-z]+)?\.(?:properties|ya?ml))$"
+        r"|/(?:web\.config|application(?:-[a-z]+)?\.(?:properties|ya?ml))$"
         r"|/(?:database|parameters)\.ya?ml$|/web-inf/web\.xml$|/app/etc/local\.xml$",
     ),
     "state": Secret(
@@ -56,7 +62,13 @@ SECRETS = {
     # A real one is some 20 kB even when compressed. A script that prints nothing has only its headers.
     "phpinfo": Secret("PHP's settings and environment", r"/php_?info\.php$", range(15_000, _ANY)),
     "listing": Secret("the names of a folder's files", r"/\.ds_store$", range(4096, _ANY)),
-    "dump": Secret(
+    PACKAGE: Secret(
+        "a release of some software",
+        rf"./[^/]*[_-]v?[0-9]{{1,2}}\.[0-9][^/]*\.{_PACKED}$",
+        _NO_SECRET,
+        is_sure=False,
+    ),
+    DUMP: Secret(
         "a database or a backup",
         rf"^/[^/]+\.(?:sql|sqlite3?)(?:\.{_PACKED})*$|^/{_WHOLE_SITE}(?:\.{_PACKED})+$"
         rf"|[/._-]{_BACKUP}(?:[/._0-9-].*)?\.{_DATABASE}(?:\.{_PACKED})*$"
@@ -66,13 +78,14 @@ SECRETS = {
     "download": Secret(
         "what the site offers",
         rf"(?:/(?:downloads?|uploads|files|media|static|assets|releases?|dist|docs?)/.*|sitemap.*)\.{_PACKED}$",
-        range(0),
+        _NO_SECRET,
         is_sure=False,
     ),
     "private": Secret(
         "data or settings, and no visitor has fetched it",
         rf"\.(?:{_DATABASE}|{_PACKED}|log|key|pem|p12|pfx|kdbx|ini|conf|cfg|properties|swp)$"
-        rf"|\.(?:php|aspx?|jsp|py|rb){_COPY}$|/(?:docker-compose|config|settings)[^/]*\.(?:ya?ml|toml)$",
+        rf"|\.(?:php|aspx?|jsp|py|rb){_COPY}$|/(?:docker-compose|config|settings)[^/]*\.(?:ya?ml|toml)$"
+        r"|/appsettings(?:\.[a-z]+)?\.json$",
         range(8, _ANY),
         is_sure=False,
     ),
