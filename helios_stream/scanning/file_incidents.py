@@ -19,6 +19,7 @@ from helios_stream.settings import Settings
 # What incidents lose without a field.
 _LOST = {
     "path": "there are none",
+    "method": "guessing is not found",
     "status": "only probes for well-known names are found, and nothing tells what worked",
     "client_ip": "clients are told apart only by user agent, and none is named",
     "bytes": "a catch-all page or an empty answer cannot be told from a real one",

@@ -17,6 +17,7 @@ _STEADY_SIZES, _NEAR = 2, 0.1
 _HANDSHAKE_BYTES = range(2000, 7000)
 # A page with more sizes than that could have any between them, and a file must be this many times off.
 _FAR = 2
+_HEADERS_VARY = 8  # Bytes, by their numbers and dates.
 # A settings file may have a copy. With two more under scanners' names, it is more likely a catch-all page.
 _COPIES = 2
 _REPOSITORY = re.compile(SECRETS[REPOSITORY].pattern, re.IGNORECASE)
@@ -58,9 +59,8 @@ def is_real(signal: Signal, site: Site) -> bool:
         return False
     if signal.secret == OBJECT:
         return signal.size not in site.catch_all_sizes
-    return not (
-        is_among(signal.size, site.empty_sizes) or _is_catch_all(signal, site) or _has_twin(signal, site)
-    )
+    is_empty = any(abs(signal.size - other) <= _HEADERS_VARY for other in site.empty_sizes)
+    return not (is_empty or _is_catch_all(signal, site) or _has_twin(signal, site))
 
 
 def _folders(path: str) -> int:
