@@ -45,7 +45,7 @@ class Signal(NamedTuple):
     attack: str  # See known/attack_text.py.
     attack_chars: int  # The length of path and query, by which payloads are told apart.
     has_query: bool
-    is_linked: bool  # The referrer is another page of the site.
+    is_linked: bool  # The referrer is a page of the site.
 
 
 ORDER = ("entity", "step")
@@ -72,8 +72,9 @@ def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
     status = pl.col("status").cast(pl.Int64, strict=False)
     status = pl.when(status.is_between(100, 599)).then(status).otherwise(0)
-    # A scanner may name the very page that it asks for as the referrer.
-    is_linked = pl.col("is_own") & ((pl.col("referring_path") != pl.col("path")) | (pl.col("query") != ""))
+    # A scanner may name the very page that it asks for as the referrer. Only a form really leads to itself.
+    has_input = (pl.col("query") != "") | (pl.col("method") == "POST")
+    is_linked = pl.col("is_own") & ((pl.col("referring_path") != pl.col("path")) | has_input)
     # These are most of a site's requests, and all that they tell is that the client is a browser.
     is_embedded = (
         (pl.col("shape") == ASSET)

@@ -161,6 +161,12 @@ def _flood_thinly(stage: Stage) -> Expected:
     return {"flood": "medium"}
 
 
+def _flood_without_assets(stage: Stage) -> Expected:
+    """The site's assets are served from elsewhere, so that nobody loads any."""
+    stage.events[:] = [event for event in stage.events if not event.path.startswith("/static/")]
+    return _flood(stage, lambda _: stage.rng.choice(stage.pages))
+
+
 def _download_repository(stage: Stage) -> Expected:
     files = {"/.git/HEAD": 23, "/.git/config": 264, "/.git/index": 148_113}
     files |= {
@@ -238,6 +244,7 @@ ATTACKS: dict[str, Callable[[Stage], Expected]] = {
     "flood-search": partial(_flood, target=lambda stage: f"/search?q={stage.word()}"),
     "flood-pages": partial(_flood, target=lambda stage: stage.rng.choice(stage.pages)),
     "flood-form": partial(_flood, target=lambda _: "/contact", method="POST"),
+    "flood-without-assets": _flood_without_assets,
     "flood-thinly": _flood_thinly,
     "flood-asset": partial(_flood, target=lambda _: "/static/logo.png", came_from="/"),
     "download-repository": _download_repository,

@@ -160,6 +160,21 @@ def test_logging_in_again_and_again_or_once_before_hides_no_intrusion():
         assert kinds_of(lines) == ["high intrusion", "medium guessing"]
 
 
+@pytest.mark.parametrize(("referrer", "is_intrusion"), [({}, True), (LINKED, False)])
+def test_one_of_many_guessers_with_changing_names_gets_in_unless_it_is_like_the_users(referrer, is_intrusion):
+    users = [line for n in range(5) for line in tries(n, 1, 200, client=f"198.51.100.{n}", **LINKED)]
+    attack = [
+        line
+        for n in range(90)
+        for line in tries(60 + 9 * n, 2, client=f"198.18.0.{n}", user_agent=f"name {n % 30}")
+    ]
+    last = tries(900, 2, user_agent="name 3", **referrer) + tries(
+        910, 1, 200, user_agent="name 3", **referrer
+    )
+    failed = tries(0, 1, client="198.51.100.0", **LINKED)
+    assert ("high intrusion" in kinds_of(failed + users + attack + last)) == is_intrusion
+
+
 def test_a_device_that_waits_for_consent_is_no_guesser():
     polls = [tries(5 * n, 1, 400 if n < 40 else 200, "/oauth/token")[0] for n in range(41)]
     assert kinds_of(polls) == []

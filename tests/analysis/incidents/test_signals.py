@@ -49,6 +49,7 @@ ATTACKS = {
     "1; DROP TABLE users": "SQL",
     "<ScRiPt>alert(1)</sCrIpT>": "script",
     '" onfocus="x': "script",
+    '" autofocus onfocus="x': "script",
     "<details/open/ontoggle=x>": "script",
     "javascript:alert(1)": "script",
     "&lt;script&gt;x()": "script",
@@ -194,6 +195,12 @@ def test_the_settings_match_however_the_log_writes_their_text():
 )
 def test_a_link_is_from_another_page_of_the_site(host, referer, is_linked):
     assert marks("is_linked", ["/page"], host=host, referer=referer) == {"/page": is_linked}
+
+
+def test_a_form_may_lead_to_itself():
+    assert marks("is_linked", ["/login"], method="POST", referer="https://a.example/login") == {
+        "/login": True
+    }
 
 
 def test_crawlers_are_named_by_their_own_word():

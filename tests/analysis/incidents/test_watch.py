@@ -99,7 +99,7 @@ def test_a_scanner_that_changes_its_name_is_no_crowd():
 
 def test_a_flood_ends_though_its_clients_stay_and_takes_in_a_second_pulse():
     def pulse(start):
-        return [request(start + n // 10, "/", 200, client=f"198.18.0.{n % 30}") for n in range(600)]
+        return [request(start + n // 10, "/", 200, client=f"198.18.0.{n % 60}") for n in range(600)]
 
     stragglers = [request(HOUR + 300 * n, "/", 200, client="198.18.0.1") for n in range(5, 40)]
     (incident,) = incidents_of(VISITS + pulse(HOUR) + pulse(HOUR + 600) + stragglers)
@@ -115,6 +115,27 @@ def test_a_flood_needs_a_past_and_must_beat_it():
 
     assert kinds_of(rush(0, 50) + rush(HOUR, 100)) == []
     assert kinds_of(rush(0, 50) + rush(HOUR, 200)) == ["medium flood"]
+
+
+def test_an_apps_posts_need_far_more_to_be_a_flood_and_a_monitor_is_no_part_of_one():
+    def calls(**fields):
+        return [
+            request(
+                HOUR + n // 10,
+                f"/{n % 7}" if not fields else "/graphql",
+                200,
+                client=f"198.18.0.{n % 100}",
+                **fields,
+            )
+            for n in range(2400)
+        ]
+
+    assert kinds_of(VISITS + calls(method="POST", user_agent="okhttp/4.12.0")) == []
+    assert kinds_of(VISITS + calls(method="POST", user_agent="Mozilla/5.0")) == ["medium flood"]
+    monitor = [request(second, "/1", 200, client="198.51.100.200") for second in range(0, 2 * HOUR, 10)]
+    assert [one["client_count"] for one in incidents_of(VISITS + calls() + monitor)] == [100]
+    gently = [request(n, "/1", 200, client=f"198.18.0.{n}") for n in range(100)]
+    assert [one["client_count"] for one in incidents_of(VISITS + gently + calls())] == [100]
 
 
 def verdict(kind, entity="a.example", expires=None, **pattern):

@@ -16,11 +16,13 @@ from helios_stream.analysis.incidents.wording import counted, printable, where, 
 # A site's busiest minute is often beaten by half, and hardly ever threefold.
 TIMES_THE_PEAK = 3
 # Requests a minute. Under two a second trouble no site, and it takes many clients to show a purpose.
-LEAST_RATE, LEAST_CLIENTS = 120, 20
-# A few clients, or a crawler's fleet, may be a careless script. They need 20 a second.
+LEAST_RATE, LEAST_CLIENTS = 120, 50
+# Fewer clients, a crawler's fleet or an app's POSTs may be a careless program. They need 20 a second.
 LEAST_RATE_OF_FEW = 1200
 # A client is unlike a visitor if it has opened more pages than a crowd's people do, and none of their assets.
 _WITHOUT_ASSETS = 4
+# Or, on a site without assets, this many under a browser's name with never a link between them.
+_WITHOUT_LINKS = 20
 # Or if it has sent this many requests, nearly all for one path or more in a minute than anyone reads.
 _REPEATED, _ONE_PATH, _FAST_RATE = 10, 0.8, 30
 _ASSETS_TO_A_PAGE = 0.1  # With fewer, the site has none, or serves them from elsewhere.
@@ -128,7 +130,7 @@ class Flood:
         theirs, everyone = self._this_minute(unlike), self._this_minute(self.held)
         senders: dict[str, set[str]] = defaultdict(set)
         for key, signal in unlike:
-            if not signal.crawler:
+            if not signal.crawler and (signal.method != "POST" or _claims_browser(signal)):
                 senders[signal.path].add(key)
                 senders[_ALL].add(key)
         # In a crowd the odd clients grow with all the rest, and stay a small part of the rise.
@@ -142,10 +144,19 @@ class Flood:
             is_far_more = requests >= max(least, TIMES_THE_PEAK * self._peak(path), half_the_rise)
             if is_far_more and (is_botnet or path != _ALL):  # One client that takes many pages is a crawl.
                 flooded.append(path)
-        return flooded
+        # If a few pages hold the flood, those who are busy elsewhere on the site have no part in it.
+        on_pages = sum(theirs[path] for path in flooded if path != _ALL)
+        return [path for path in flooded if path != _ALL or on_pages < _ONE_PATH * theirs[_ALL]]
 
     def _accuse(self, incident: Incident, unlike: Held, clients: Clients) -> None:
         keys = {key for key, signal in unlike if _ALL in incident.keys or signal.path in incident.keys}
+        # Monitors were here long before. But so was a botnet that began gently, and that sends far more.
+        old = {key for key in keys if clients.table[key].since_s < incident.first_s - _SURGE_S}
+        if (
+            sum(one.requests for key, one in unlike if key in old and one.first_s >= self._minute_s)
+            < _QUIET_RATE
+        ):
+            keys -= old
         for key, signal in unlike:
             if key in keys:
                 incident.add(signal, clients.table[key].is_shared)
@@ -178,6 +189,10 @@ def _count(counts: dict[str, int], signal: Signal, requests: int) -> None:
         counts[_ALL] = counts.get(_ALL, 0) + requests
 
 
+def _claims_browser(signal: Signal) -> bool:
+    return signal.agent.startswith("Mozilla/")
+
+
 def _is_unlike(signals: list[Signal], client: Client, has_assets: bool) -> bool:
     requests = sum(one.requests for one in signals)
     is_fast = requests >= _FAST_RATE * ((signals[-1].last_s - signals[0].first_s) / MINUTE_S + 1)
@@ -187,6 +202,9 @@ def _is_unlike(signals: list[Signal], client: Client, has_assets: bool) -> bool:
         return requests >= _WITHOUT_ASSETS
     if requests < _REPEATED:
         return False
+    typed_in = (one for one in signals if one.method == "GET" and not one.is_linked and _claims_browser(one))
+    if not client.is_browser and sum(one.requests for one in typed_in) >= _WITHOUT_LINKS:
+        return True
     paths: Counter[tuple[str, str]] = Counter()
     for signal in signals:
         paths[signal.path, signal.shape] += signal.requests

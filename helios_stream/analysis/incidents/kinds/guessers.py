@@ -41,6 +41,7 @@ class Guesser:
     has_reached: bool = False  # The login exists.
     is_undecided: bool = False  # Its last try may have passed.
     is_challenged: bool = False  # Its last try was at HTTP's own login.
+    is_linked: bool = False  # Its last try came from a page of the site.
     has_passed: bool = False
 
     @property
@@ -92,7 +93,9 @@ class Login:
 
     failing: list[FadingCount] = field(default_factory=_counts)
     passing: list[FadingCount] = field(default_factory=_counts)
-    passing_without_browser: FadingCount = field(default_factory=lambda: FadingCount(MEMORY_S))
+    passes_without_assets: FadingCount = field(default_factory=lambda: FadingCount(MEMORY_S))
+    passes_without_link: FadingCount = field(default_factory=lambda: FadingCount(MEMORY_S))  # Nor assets.
+    has_linked_users: bool = False
     waiting: dict[str, int] = field(default_factory=dict)  # Failing clients in no incident, and since when.
 
     def clients(self, now_s: int) -> float:
@@ -105,6 +108,11 @@ class Login:
                 for count in counts:
                     count.add(weight * change, guesser.last_s)
         guesser.counts_as = counts_as
+
+    def note_pass(self, guesser: Guesser, is_browser: bool) -> None:
+        self.has_linked_users |= guesser.is_linked
+        self.passes_without_assets.add(not is_browser, guesser.last_s)
+        self.passes_without_link.add(not (is_browser or guesser.is_linked), guesser.last_s)
 
     def take_attackers(self, now_s: int) -> list[str]:
         """The waiting clients that belong to a spread attack, if there is one."""

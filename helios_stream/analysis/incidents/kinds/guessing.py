@@ -17,8 +17,8 @@ from helios_stream.analysis.incidents.wording import counted, has_statuses, prin
 GOT_IN = "got in"  # A fact of the incident.
 
 _ONWARD_S = MINUTE_S  # A login leads on at once.
-# A success after one or two failures is a guess only if the client has the name of a tenth of the guessers,
-# at a login that clients without a browser hardly ever pass.
+# A success after a failure or two is a guess only at a login that such clients hardly ever pass. The client
+# must also have the name of a tenth of the guessers, or of any if it skips the form that users come from.
 _LIKE_THE_GUESSERS, _FEW_PASSES = 0.1, 2
 _MOST_LOGINS, _MOST_GUESSERS, _MOST_WAITING = 200, 5000, 500
 _INSIDE, _OUTSIDE = re.compile(INSIDE, re.IGNORECASE), re.compile(OUTSIDE, re.IGNORECASE)
@@ -63,7 +63,7 @@ class Guessing:
                 return None  # Any form, at which nobody has failed.
             make_room(self.guessers, _MOST_GUESSERS, lambda one: (one.is_accused, one.last_s))
             guesser = self.guessers[key] = Guesser(found.login, client.is_shared)
-        guesser.last_s, client.last_login = signal.last_s, key
+        guesser.last_s, guesser.is_linked, client.last_login = signal.last_s, signal.is_linked, key
         if guesser.incident and guesser.incident not in incidents.open:
             guesser.held, guesser.listed = guesser.held[guesser.listed :], 0
             guesser.incident, guesser.is_accused = "", False
@@ -134,8 +134,7 @@ class Guessing:
     def _pass(self, key: str, client: Client, incidents: Incidents) -> None:
         guesser = self.guessers[key]
         self._acquit(key, PASSING, incidents)
-        if not client.is_browser:
-            self._login(guesser).passing_without_browser.add(1, guesser.last_s)
+        self._login(guesser).note_pass(guesser, client.is_browser)
         guesser.excuse_slips()
 
     def _acquit(self, key: str, counts_as: int, incidents: Incidents) -> None:
@@ -153,11 +152,11 @@ class Guessing:
         incident = incidents.open.get(guesser.incident)
         if incident is None:
             return None
-        if not guesser.is_accused:
-            passes = self._login(guesser).passing_without_browser.at(signal.last_s)
-            is_user = client.is_browser or guesser.has_passed or passes >= _FEW_PASSES
-            if is_user or not _is_like_the_guessers(signal, incident):
-                return None
+        may_be_a_user = client.is_browser or guesser.has_passed
+        if not guesser.is_accused and (
+            may_be_a_user or not _is_one_of_them(signal, self._login(guesser), incident)
+        ):
+            return None
         usual_status = max(guesser.statuses, key=guesser.statuses.__getitem__)
         return Success(signal, incident.id, guesser.failures, usual_status, not guesser.is_accused)
 
@@ -167,9 +166,15 @@ def _is_onwards(page: str, guesser: Guesser, client: Client) -> bool:
     return client.is_browser if page == "/" else not (guesser.login.startswith(page) or _OUTSIDE.search(page))
 
 
-def _is_like_the_guessers(signal: Signal, incident: Incident) -> bool:
+def _is_one_of_them(signal: Signal, login: Login, incident: Incident) -> bool:
+    """Whether a client that loads no assets, and passes after a failure or two, is part of the attack."""
+    passes = login.passes_without_assets if signal.is_linked else login.passes_without_link
+    if passes.at(signal.last_s) >= _FEW_PASSES:
+        return False
     recent = [one for one in incident.clients.values() if signal.first_s - one.last_s <= MEMORY_S]
-    return sum(one.agent == signal.agent for one in recent) - 1 >= _LIKE_THE_GUESSERS * len(recent)
+    namesakes = sum(one.agent == signal.agent for one in recent) - 1
+    skips_the_form = login.has_linked_users and not signal.is_linked
+    return namesakes >= (1 if skips_the_form else _LIKE_THE_GUESSERS * len(recent))
 
 
 def _list(guesser: Guesser, incidents: Incidents) -> Incident:

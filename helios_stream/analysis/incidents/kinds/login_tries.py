@@ -17,7 +17,7 @@ ONWARDS = (302, 303)  # How a form sends a user on.
 REJECTIONS = (400, 401, 403, 422)  # How a login that exists says no.
 
 # Monitors call every 15 seconds at most. A device that waits for its user's consent gets 400 every 5.
-QUICK_TRIES, _MONITOR_S, _DEVICE_S = 20, 240, 75
+QUICK_TRIES, _MONITOR_S, _DEVICE_S = 20, 240, 90
 
 _MOST_ENDPOINTS = 1000
 _POSTERS_KEPT = 16

@@ -28,7 +28,7 @@ _PATTERNS = {
     "script": (
         r"<\s*script[^>]*>.*[(=<]|<\s*script\s+src|</\s*script\s*>",
         r"<[a-z][^>]*[\s/]on[a-z]{3,24}\s*=|<\s*(?:iframe|object|embed)\s[^>]*(?:src|data)",
-        r"""['"][\s/]*on(?:error|load|focus|click|toggle|mouse[a-z]+)\s*=""",
+        r"""['"](?:[\s/]*|[\sa-z=]{0,40}\s)on(?:error|load|focus|click|toggle|mouse[a-z]+)\s*=""",
         r"""(?:javascript:|['"`][\s;)*-]+)(?:alert|prompt|confirm|eval|fetch)\s*[(`]""",
         r"javascript:[^&]*document\.(?:cookie|domain)",
     ),
