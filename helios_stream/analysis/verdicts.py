@@ -54,6 +54,12 @@ class Verdict(BaseModel):
             raise SettingsError(f"The verdict's {name} is wrong: {problem['msg'].lower()}.") from None
 
 
+def by_precedence(verdicts: Iterable[Verdict], entity: str) -> list[Verdict]:
+    """The verdicts that bear on an entity. Of those that match, the first decides, as in `Coverage`."""
+    own = [one for one in verdicts if one.kind == "threat" or one.entity in (None, entity)]
+    return sorted(own, key=lambda one: (one.entity != entity, one.kind != "threat"))
+
+
 class Coverage:
     """The cells of one window that are benign, and those that are a known threat.
 

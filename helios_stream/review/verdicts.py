@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol
 
 from helios_stream.analysis.incidents.verdicts import INCIDENT_FIELDS, check_pattern, is_for_incidents
-from helios_stream.analysis.verdicts import Verdict
+from helios_stream.analysis.verdicts import Verdict, by_precedence
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
 from helios_stream.review.finding import NotFoundError, Pattern, in_order, read_time
@@ -56,14 +56,8 @@ def is_expired(verdict: Verdict) -> bool:
 
 def covering(verdicts: Iterable[Verdict], entity: str, pattern: Pattern) -> list[Verdict]:
     """The verdicts in force on all of an entity's pattern. As in a window's close, the first one decides."""
-    found = [
-        verdict
-        for verdict in verdicts
-        if verdict.pattern.items() <= pattern.items()
-        and (verdict.kind == "threat" or verdict.entity in (None, entity))
-        and not is_expired(verdict)
-    ]
-    return sorted(found, key=lambda verdict: (verdict.entity != entity, verdict.kind != "threat"))
+    found = (one for one in verdicts if one.pattern.items() <= pattern.items() and not is_expired(one))
+    return by_precedence(found, entity)
 
 
 def _checked(pattern: Pattern, categories: Sequence[str]) -> dict[str, str]:

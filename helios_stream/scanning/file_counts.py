@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -15,8 +15,10 @@ from helios_stream.logs.advice import shown
 from helios_stream.logs.chunks import ReadChunk, read_chunks
 from helios_stream.logs.files import Chunk
 from helios_stream.logs.reader import Batch, Reader
-from helios_stream.scanning.file_incidents import FileIncidents, Reduced
 from helios_stream.settings import Settings
+
+if TYPE_CHECKING:
+    from helios_stream.scanning.file_incidents import FileIncidents, Reduced
 
 _REJECTS_KEPT = 5
 
@@ -27,7 +29,7 @@ class FileCounts:
     The same pass feeds `incidents`. With `has_windows` false, it does nothing else.
     """
 
-    def __init__(self, settings: Settings, incidents: FileIncidents | None, has_windows: bool) -> None:
+    def __init__(self, settings: Settings, incidents: "FileIncidents | None", has_windows: bool) -> None:
         self._settings, self._incidents, self._has_windows = settings, incidents, has_windows
         fields = counting.fields(settings) if has_windows else [settings.entity]
         self._reader = Reader(settings, fields, signals.FIELDS if incidents else ())
@@ -40,7 +42,7 @@ class FileCounts:
         count = partial(counting.count, settings=self._settings, dictionary=counting.new_dictionary())
         incidents = self._incidents
 
-        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], Reduced | None]:
+        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], "Reduced | None"]:
             windows = count(batch.requests) if self._has_windows else {}
             return windows, incidents.reduce(batch.requests) if incidents else None
 

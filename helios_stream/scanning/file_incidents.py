@@ -11,9 +11,10 @@ from helios_stream.analysis.incidents import signals
 from helios_stream.analysis.incidents.describe import Published, worst_first
 from helios_stream.analysis.incidents.known.edges import is_edge
 from helios_stream.analysis.incidents.watch import Watch
-from helios_stream.analysis.incidents.wording import counted
 from helios_stream.analysis.verdicts import Verdict
+from helios_stream.analysis.wording import counted
 from helios_stream.scanning.sorted_signals import SortedSignals
+from helios_stream.scanning.warnings import NEARLY_ALL
 from helios_stream.settings import Settings
 
 # What incidents lose without a field.
@@ -24,7 +25,6 @@ _LOST = {
     "client_ip": "clients are told apart only by user agent, and none is named",
     "bytes": "a catch-all page or an empty answer cannot be told from a real one",
 }
-_NEARLY_ALL = 0.95
 _SAMPLED_ADDRESSES = 100  # Of each batch, to see whether the clients are a CDN's edges.
 
 Reduced = tuple[pl.DataFrame, dict[str, int]]  # Signals, and the counts that the warnings need.
@@ -76,7 +76,7 @@ class FileIncidents:
         ]
 
     def _lacks(self, name: str) -> bool:
-        return self._counts[name] >= _NEARLY_ALL * self._counts["requests"] > 0
+        return self._counts[name] >= NEARLY_ALL * self._counts["requests"] > 0
 
     def _watch_each(self) -> Iterator[Published]:
         parts = chain.from_iterable(map(signals.in_order, self._signals.take()))

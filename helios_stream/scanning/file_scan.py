@@ -10,7 +10,6 @@ from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import FORMAT_ADVICE
 from helios_stream.logs.files import Chunk, LogFiles, find_files
 from helios_stream.scanning.file_counts import FileCounts
-from helios_stream.scanning.file_incidents import FileIncidents
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.scanning.warnings import ScanWarnings
 from helios_stream.settings import Settings
@@ -31,7 +30,11 @@ class FileScan:
         self.paths = find_files([paths] if isinstance(paths, str | os.PathLike) else paths)
         self.files = LogFiles(self.paths)
         self.verdicts = VerdictFile(settings.verdicts).all()
-        self._incidents = FileIncidents(settings, self.verdicts) if incidents else None
+        self._incidents = None
+        if incidents:
+            from helios_stream.scanning.file_incidents import FileIncidents
+
+            self._incidents = FileIncidents(settings, self.verdicts)
         self.counts = FileCounts(settings, self._incidents, windows)
         self._has_windows = windows
         self._warnings = ScanWarnings(settings)

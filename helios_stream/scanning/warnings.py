@@ -11,7 +11,7 @@ from helios_stream.logs.fields.names import KNOWN
 from helios_stream.scanning.file_counts import FileCounts
 from helios_stream.settings import Settings, suggest
 
-_NEARLY_ALL = 0.95
+NEARLY_ALL = 0.95
 
 
 class ScanWarnings:
@@ -39,10 +39,10 @@ class ScanWarnings:
         found = [
             f"{field} is unknown for {requests / counted:.0%} of requests. {field_advice(field)}"
             for field, requests in self._unknown.items()
-            if requests >= _NEARLY_ALL * counted
+            if requests >= NEARLY_ALL * counted
         ]
         has_windows = self._most_entities > 0
-        if has_windows and self._requests_after_learning <= (1 - _NEARLY_ALL) * counted:
+        if has_windows and self._requests_after_learning <= (1 - NEARLY_ALL) * counted:
             found.append(
                 f"Few or no alerts were possible, as each {entity} learns for its first {LEARNING_WINDOWS} "
                 "windows. Give more of the log, or a shorter --window."

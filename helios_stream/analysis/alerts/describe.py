@@ -9,6 +9,7 @@ import numpy as np
 
 from helios_stream.analysis.alerts.entity_history import COUNT, COUNT_MASK, MOST_SNAPSHOTS, EntityHistory
 from helios_stream.analysis.alerts.search import Excess, Window
+from helios_stream.analysis.wording import printable
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LONGEST_LABEL = 60  # So that the summary fits a pager's message.
@@ -35,17 +36,11 @@ def describe(
 
 
 def _summary(pattern: dict[str, str], excess: Excess) -> str:
-    *first, last = (f"{category} {_printable(label)}" for category, label in pattern.items())
+    *first, last = (f"{category} {printable(label, _LONGEST_LABEL)}" for category, label in pattern.items())
     labels = f"{', '.join(first)} and {last}" if first else last
     usual = round(excess.expected)
     expected = f"about {usual:,} {'was' if usual == 1 else 'were'}" if usual else "almost none were"
     return f"{round(excess.observed):,} requests had {labels}, where {expected} expected."
-
-
-def _printable(label: str) -> str:
-    """Labels are chosen by clients, and the sentence goes to terminals and pagers."""
-    text = "".join(character if character.isprintable() else "?" for character in label[:_LONGEST_LABEL])
-    return text + "..." * (len(label) > _LONGEST_LABEL)
 
 
 def _earlier(excess: Excess, past: EntityHistory, window: Window) -> list[dict[str, Any]]:

@@ -50,6 +50,9 @@ class Page:
     is_linked: bool = False  # Served to a client that came from another page.
     first_linked: str | None = None  # For a secret's name, the first client that said so.
 
+    def was_served_to_others(self, address: str) -> bool:
+        return self.is_common or self.first_client not in (None, address)
+
 
 @dataclass(slots=True)
 class Folder:
@@ -171,7 +174,7 @@ class Site:
             return True
         is_caught = (is_unlikely or signal.login == WORDPRESS) and is_among(size, self.front_sizes)
         if not is_caught and page is None:
-            family = path if is_unlikely else _DIGITS.sub("", top_folder(path) or path)
+            family = path if is_unlikely else family_of(path)
             family = SECRETS[signal.secret].what if signal.secret else family
             twins = {name for name, other in self.odd_answers.values() if is_same_size(size, other)}
             is_caught = len(twins - {family}) >= (_TWINS_OF_UNLIKELY if is_unlikely else _TWINS_OF_PAGE)
@@ -200,6 +203,11 @@ def page_key(path: str) -> str:
 def top_folder(path: str) -> str:
     """Empty for what lies at the root."""
     return path[: max(path.find("/", 1), 0)]
+
+
+def family_of(path: str) -> str:
+    """The same for all paths in one top folder, or of one numbered series at the root."""
+    return _DIGITS.sub("", top_folder(path) or path)
 
 
 def is_same_size(size: int, other: int) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from helios_stream.analysis.incidents.known.edges import packed
-from helios_stream.analysis.verdicts import Verdict
+from helios_stream.analysis.verdicts import Verdict, by_precedence
 from helios_stream.errors import SettingsError
 
 # A pattern applies to incidents if it has only these fields, and one besides `method`.
@@ -40,15 +40,11 @@ def check_pattern(pattern: Mapping[str, str]) -> None:
 
 
 class Verdicts:
-    """As for windows, a verdict on the entity itself beats the others, and then a threat beats a benign."""
+    """One entity's verdicts, ready to be matched against requests."""
 
     def __init__(self, verdicts: Iterable[Verdict], entity: str) -> None:
-        own = [
-            one
-            for one in verdicts
-            if is_for_incidents(one.pattern) and (one.kind == "threat" or one.entity in (None, entity))
-        ]
-        own.sort(key=lambda one: (one.entity != entity, one.kind != "threat", one.id))
+        found = (one for one in verdicts if is_for_incidents(one.pattern))
+        own = by_precedence(sorted(found, key=lambda one: one.id), entity)
         self._rules = [_rule(one) for one in own]
         self.has_benign = any(one.kind == "benign" for one in own)
         self.has_threat = any(one.kind == "threat" for one in own)

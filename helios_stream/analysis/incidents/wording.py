@@ -1,20 +1,10 @@
-"""The parts that incidents' sentences share. Log text in them is cut short and printable."""
+"""The parts that incidents' sentences share."""
 
 from collections import Counter
 from collections.abc import Iterable
 
 from helios_stream.analysis.incidents.incident import Incident, Tally
-
-_LONGEST_TEXT = 80  # So that a sentence fits a pager's message.
-
-
-def printable(text: str) -> str:
-    shown = "".join(letter if letter.isprintable() else "?" for letter in text[:_LONGEST_TEXT])
-    return shown + "..." * (len(text) > _LONGEST_TEXT)
-
-
-def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+from helios_stream.analysis.wording import counted, printable
 
 
 def who(incident: Incident) -> str:

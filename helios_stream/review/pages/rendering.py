@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup, escape
 
 from helios_stream.analysis.records import iso
+from helios_stream.analysis.wording import counted
 from helios_stream.logs.advice import shown
 from helios_stream.review import verdicts
 from helios_stream.review.archive.base import finding_in
@@ -62,7 +63,7 @@ def _environment() -> "Environment":
     )
     words = (
         wording.amount,
-        wording.counted,
+        counted,
         wording.ordinal,
         wording.percent,
         wording.moment,

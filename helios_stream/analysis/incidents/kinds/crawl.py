@@ -6,7 +6,8 @@ from helios_stream.analysis.incidents.clients import Client
 from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, FadingCount, make_room
 from helios_stream.analysis.incidents.signals import Signal
-from helios_stream.analysis.incidents.wording import counted, printable, who
+from helios_stream.analysis.incidents.wording import who
+from helios_stream.analysis.wording import counted, printable
 
 # Pages in an hour: one every six seconds, which is more than a reader or a polite crawler takes. It must also
 # be as much as the whole site serves in a usual hour.

@@ -13,7 +13,8 @@ from helios_stream.analysis.incidents.known.secrets import SECRETS
 from helios_stream.analysis.incidents.limits import DAY_S, MINUTE_S
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Site
-from helios_stream.analysis.incidents.wording import busiest_paths, counted, printable, who
+from helios_stream.analysis.incidents.wording import busiest_paths, who
+from helios_stream.analysis.wording import counted, printable
 
 _MOST_DOUBTS = 32  # With so many downloads that hold up, an incident is settled.
 

@@ -11,7 +11,8 @@ from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.limits import MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Site
-from helios_stream.analysis.incidents.wording import counted, printable, where, who
+from helios_stream.analysis.incidents.wording import where, who
+from helios_stream.analysis.wording import counted, printable
 
 # A site's busiest minute is often beaten by half, and hardly ever threefold.
 TIMES_THE_PEAK = 3

@@ -1,6 +1,5 @@
 """Guessing: repeated tries at a login, by one client or spread thinly over many."""
 
-import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,7 +11,8 @@ from helios_stream.analysis.incidents.known.logins import INSIDE, OUTSIDE
 from helios_stream.analysis.incidents.limits import DAY_S, MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import page_key
-from helios_stream.analysis.incidents.wording import counted, has_statuses, printable, where, who
+from helios_stream.analysis.incidents.wording import has_statuses, where, who
+from helios_stream.analysis.wording import counted, printable
 
 GOT_IN = "got in"  # A fact of the incident.
 
@@ -21,7 +21,6 @@ _ONWARD_S = MINUTE_S  # A login leads on at once.
 # must also have the name of a tenth of the guessers, or of any if it skips the form that users come from.
 _LIKE_THE_GUESSERS, _FEW_PASSES = 0.1, 2
 _MOST_LOGINS, _MOST_GUESSERS, _MOST_WAITING = 200, 5000, 500
-_INSIDE, _OUTSIDE = re.compile(INSIDE, re.IGNORECASE), re.compile(OUTSIDE, re.IGNORECASE)
 
 
 def _summary(incident: Incident) -> str:
@@ -98,7 +97,7 @@ class Guessing:
         guesser = self.guessers[key]
         if not guesser.is_accused:
             self._pass(key, client, incidents)
-        elif _INSIDE.search(page) and (last := guesser.held[-1]).status in ONWARDS:
+        elif INSIDE.search(page) and (last := guesser.held[-1]).status in ONWARDS:
             guesser.is_undecided = False
             guesser.statuses[last.status] -= 1
             return self._success(last._replace(requests=1), guesser, client, incidents)
@@ -163,7 +162,7 @@ class Guessing:
 
 def _is_onwards(page: str, guesser: Guesser, client: Client) -> bool:
     """A script may fetch the front page for a cookie, but a browser goes there because it was let in."""
-    return client.is_browser if page == "/" else not (guesser.login.startswith(page) or _OUTSIDE.search(page))
+    return client.is_browser if page == "/" else not (guesser.login.startswith(page) or OUTSIDE.search(page))
 
 
 def _is_one_of_them(signal: Signal, login: Login, incident: Incident) -> bool:

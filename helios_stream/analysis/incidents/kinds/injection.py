@@ -9,7 +9,8 @@ from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Answer, Site, page_key
-from helios_stream.analysis.incidents.wording import counted, has_statuses, printable, where, who
+from helios_stream.analysis.incidents.wording import has_statuses, where, who
+from helios_stream.analysis.wording import counted, printable
 
 # A reader may paste a payload or two into a search. Finding a hole takes more.
 ENOUGH = 5

@@ -11,7 +11,8 @@ from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS, S
 from helios_stream.analysis.incidents.limits import DAY_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Site, is_among
-from helios_stream.analysis.incidents.wording import busiest_paths, counted, who
+from helios_stream.analysis.incidents.wording import busiest_paths, who
+from helios_stream.analysis.wording import counted
 
 # A scanner touches a script once or twice to see that it is there. Use is more, and carries input.
 _REQUESTS, _WITH_INPUT = 3, 2
@@ -24,7 +25,7 @@ _FUZZING = ("SQL", "script", "template")
 # An answer that comes this often, and more often than failures, is a lockout or a ban that has run out.
 _REPEATS = 5
 _MOST_KEPT = 200
-_STOCK, _INSIDE = re.compile(STOCK_SCRIPT), re.compile(INSIDE, re.IGNORECASE)
+_STOCK = re.compile(STOCK_SCRIPT)
 _FAILURES = "failures"
 
 
@@ -124,7 +125,7 @@ class Intrusion:
             self._use_script(signal, client, incidents)
         if entry and (incident := incidents.open.get(entry.incident)):
             incident.add(signal, client.is_shared)  # What it did inside.
-            entry.status = 0 if _INSIDE.search(signal.path) and signal.method == "GET" else entry.status
+            entry.status = 0 if INSIDE.search(signal.path) and signal.method == "GET" else entry.status
 
     def see_visitor(self, signal: Signal, client: Client, incidents: Incidents) -> None:
         """A script that a visitor reaches from the site's own pages is the site's own."""
@@ -162,7 +163,7 @@ def _is_new_script(signal: Signal, site: Site) -> bool:
     is_index = name.startswith(("index.", "default.")) and site.page(folder + "/") is not None
     if _STOCK.search(path) or is_index:
         return False
-    is_unused = page.first_client in (None, signal.address) and not (page.is_common or page.is_linked)
+    is_unused = not (page.is_linked or page.was_served_to_others(signal.address))
     has_answered = signal.size > 0 or not site.logs_sizes
     is_other_page = is_among(signal.size, site.catch_all_sizes) or is_among(signal.size, site.front_sizes)
     return is_unused and has_answered and not is_other_page

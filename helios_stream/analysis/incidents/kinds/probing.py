@@ -19,8 +19,9 @@ from helios_stream.analysis.incidents.known.path_shapes import (
 from helios_stream.analysis.incidents.known.secrets import PACKAGE, SECRETS
 from helios_stream.analysis.incidents.limits import HOUR_S, MINUTE_S, FadingCount, make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
-from helios_stream.analysis.incidents.site import Answer, Site, page_key, top_folder
-from helios_stream.analysis.incidents.wording import busiest_paths, counted, who
+from helios_stream.analysis.incidents.site import Answer, Site, family_of, page_key
+from helios_stream.analysis.incidents.wording import busiest_paths, who
+from helios_stream.analysis.wording import counted
 
 # Eight scripts or tools. A visitor misses one or two, and the shortest scanners' lists have about ten.
 ENOUGH = 8
@@ -38,7 +39,7 @@ _MOST_SUSPECTS = 1000
 _BROKEN_FOR, _MOST_MISSED = 10, 200
 # A site meets a few new probers an hour. This many at once are one botnet.
 _WAVE, _WAVE_HALF_LIFE_S = 10, 5 * MINUTE_S
-_DIGITS, _WORD = re.compile("[0-9]+"), re.compile("[A-Za-z]{3,}")
+_WORD = re.compile("[A-Za-z]{3,}")
 
 
 def _summary(incident: Incident) -> str:
@@ -117,7 +118,7 @@ class Probing:
         suspect, name = self.suspects[client.key], page_key(signal.path)
         if signal.crawler and not signal.secret and signal.shape != TOOL:
             # Dead links come in families: a folder that was moved, or a numbered series.
-            name = _DIGITS.sub("", top_folder(name) or name)
+            name = family_of(name)
         if suspect.misses and suspect.misses[0][1].last_s < signal.first_s - MEMORY_S:
             suspect.keep([miss for miss in suspect.misses if miss[1].last_s >= signal.first_s - MEMORY_S])
         if name not in suspect.weights or len(suspect.misses) < _MOST_HELD // 2:

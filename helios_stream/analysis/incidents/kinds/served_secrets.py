@@ -44,8 +44,7 @@ def is_on_offer(signal: Signal, page: Page, client: Client) -> bool:
         return bool(signal.crawler and top_folder(signal.path)) and not client.is_attacker
     if signal.secret == OWN or (SECRETS[signal.secret].is_sure and _folders(signal.path) <= _MOST_FOLDERS):
         return False
-    is_public = page.is_common or page.first_client not in (None, signal.address)
-    return is_public or signal.is_linked or not client.is_attacker
+    return page.was_served_to_others(signal.address) or signal.is_linked or not client.is_attacker
 
 
 def is_real(signal: Signal, site: Site) -> bool:

@@ -1,5 +1,7 @@
 """The usual names of logins. They are looked for in the path, in lower case, unless they say otherwise."""
 
+import re
+
 WORDPRESS = "wordpress"  # It answers 200 to a wrong password, at both of its doors.
 FORM = "form"
 API = "api"  # A 200 may be a success.
@@ -34,6 +36,11 @@ OTHER_JOB = (
 # In the query: the password of a login that is sent with GET.
 PASSWORD = r"(?:^|&)(?:pass|passwd|password|pwd)=[^&]"
 # Where a login leads after a failure, or what a guesser fetches for its next try.
-OUTSIDE = r"log[_-]?[io]n|sign[_-]?in|auth|session|token|csrf|captcha|error|denied|lock|/administrator"
+OUTSIDE = re.compile(
+    r"log[_-]?[io]n|sign[_-]?in|auth|session|token|csrf|captcha|error|denied|lock|/administrator",
+    re.IGNORECASE,
+)
 # Where it leads after a success.
-INSIDE = r"/(?:wp-admin|admin|dashboard|account|my-?account|profile|panel|home|inbox)(?:\.php|/|$)"
+INSIDE = re.compile(
+    r"/(?:wp-admin|admin|dashboard|account|my-?account|profile|panel|home|inbox)(?:\.php|/|$)", re.IGNORECASE
+)
