@@ -8,6 +8,7 @@ import socket
 import subprocess
 import time
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
@@ -20,6 +21,15 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def is_free(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def controller_port(port):
+    return 20_000 + port % 10_000
 
 
 def wait_for(condition, what, timeout_s=90):
@@ -36,57 +46,91 @@ def has_java():
 
 
 class LocalKafka:
-    """A broker from deploy/local-kafka that keeps its data across restarts."""
+    """A broker from deploy/local-kafka that keeps its data across restarts. `ports` are its cluster's."""
 
-    def __init__(self, folder, settings=(), environment=None):
-        self.port = free_port()
+    def __init__(self, folder, settings=(), environment=None, ports=None, node=1):
+        ports = ports or [free_port()]
+        self.port, self.node = ports[node - 1], node
         self.address = f"127.0.0.1:{self.port}"
-        self._command = [START, str(self.port), *settings]
-        self._environment = {**os.environ, "KAFKA_DATA": str(folder / "data"), **(environment or {})}
-        self._log = folder / "kafka.log"
+        self._ports = [self.port, *[controller_port(self.port)] * (len(ports) > 1)]
+        self._command = [START, ",".join(map(str, ports)), *settings]
+        own = {"KAFKA_DATA": str(folder / "data"), "KAFKA_NODE": str(node)}
+        self._environment = {**os.environ, **own, **(environment or {})}
+        self._log = folder / f"kafka-{node}.log"
         self._process = None
 
     def start(self):
+        return self.launch().await_start()
+
+    def launch(self):
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(
                 self._command, env=self._environment, stdout=log, stderr=log, start_new_session=True
             )
+        return self
+
+    def await_start(self):
         cluster = Cluster(self.address)
 
         def answers():
             assert self._process.poll() is None, self._log.read_text()[-3000:]
             try:
-                return cluster.admin.list_topics(timeout=1).brokers
+                return self.node in cluster.admin.list_topics(timeout=1).brokers
             except KafkaException:
                 return False
 
         wait_for(answers, "Kafka to start", 280)
         return self
 
+    def signal(self, number):
+        os.killpg(self._process.pid, number)
+
     def stop(self, kill=False):
+        if self._process is None or self._process.poll() is not None:
+            return
         if kill:
-            os.killpg(self._process.pid, signal.SIGKILL)
+            self.signal(signal.SIGKILL)
         else:
             self._process.terminate()
         self._process.wait()
+        wait_for(lambda: all(map(is_free, self._ports)), "Kafka to end")
 
-        def has_let_go():
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", self.port)) != 0
 
-        wait_for(has_let_go, "Kafka to end")
+@contextmanager
+def three_brokers(folder, settings=()):
+    """Yield the brokers, and a `Cluster` whose topics have three replicas."""
+    ports = []
+    while len(ports) < 3:
+        controller = controller_port(port := free_port())
+        if is_free(controller) and controller not in map(controller_port, ports):
+            ports.append(port)
+    # Without the optimising compiler, three brokers start on two cores in about the time of one.
+    lean = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"}
+    brokers = [LocalKafka(folder, settings, lean, ports, node) for node in (1, 2, 3)]
+    try:
+        start_together(brokers)
+        yield brokers, Cluster(",".join(broker.address for broker in brokers), replicas=3)
+    finally:
+        for broker in brokers:
+            broker.stop(kill=True)
+
+
+def start_together(brokers):
+    """None of them may be able to start before another has."""
+    for broker in [broker.launch() for broker in brokers]:
+        broker.await_start()
 
 
 class Cluster:
-    def __init__(self, address):
-        self.address = address
+    def __init__(self, address, replicas=1):
+        self.address, self.replicas = address, replicas
         self.config = {"bootstrap.servers": address, "log_level": 0}
         self.admin = AdminClient(self.config)
 
     def new_topic(self, partitions=1, name=None, **config):
         name = name or f"test-{uuid.uuid4().hex[:10]}"
         config = {key.replace("_", "."): str(value) for key, value in config.items()}
-        self.admin.create_topics([NewTopic(name, partitions, 1, config=config)])[name].result()
+        self.admin.create_topics([NewTopic(name, partitions, self.replicas, config=config)])[name].result()
         wait_for(lambda: len(self.partitions(name)) == partitions, f"the topic {name}")
         return name
 
