@@ -14,6 +14,7 @@ from confluent_kafka import KafkaException
 from helios_stream.analysis.counting import fields
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.reader import Reader
+from helios_stream.old_logs import learn_from_files
 from helios_stream.review.console import add_console
 from helios_stream.settings import Settings
 from helios_stream.settings.types import host_and_port
@@ -73,14 +74,17 @@ async def _run(settings: Settings, stop: threading.Event) -> None:
         app = web.Application()
         add_endpoints(app, health, metrics)
         try:
-            await asyncio.to_thread(kafka.connect, stop.is_set)
+            await asyncio.to_thread(kafka.connect, stop.is_set, directory.brokers())
+            directory.remember(kafka.brokers)
             await asyncio.to_thread(prepare_topics, kafka, settings.topic)
+            if settings.http != "off":
+                add_console(app, kafka)
+                log.info("Serving on %s", await _serve(app, settings.http, stack))
+            if settings.history:  # This may take long, so the probes are answered by now.
+                await asyncio.to_thread(learn_from_files, kafka, settings.topic, reader, stop)
             worker = Worker(kafka, settings.topic, reader, directory, health, metrics)
         except KafkaException as failure:
             raise HeliosError(f"Kafka did not answer: {kafka.explain(failure)}. Try again.") from None
-        if settings.http != "off":
-            add_console(app, kafka)
-            log.info("Serving on %s", await _serve(app, settings.http, stack))
 
         stopping = asyncio.Event()
         stack.callback(asyncio.create_task(_relay(stop, stopping)).cancel)

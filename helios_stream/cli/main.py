@@ -22,6 +22,7 @@ COMMANDS = {
     "rule": "Draft a WAF rule from a finding.",
     "send": "Put log files on a topic.",
     "tail": "Print the recommendations topic.",
+    "reset": "Delete an app id's state, to start afresh.",
     "simulate": "Write simulated traffic, with labelled attacks.",
 }
 

@@ -18,7 +18,7 @@ _FIELDS = ("kind", "entity", "pattern", "author", "reason", "expires")
 class VerdictStore(Protocol):
     def all(self) -> list[Verdict]: ...
 
-    def put(self, verdict: Verdict) -> None: ...
+    def put(self, *verdicts: Verdict) -> None: ...
 
     def remove(self, verdict_id: str) -> None: ...
 
@@ -48,6 +48,12 @@ def undo(store: VerdictStore, verdict_id: str) -> Verdict:
 
 def newest_first(verdicts: Iterable[Verdict]) -> list[Verdict]:
     return sorted(verdicts, key=lambda verdict: (verdict.created, verdict.id), reverse=True)
+
+
+def newer_than(offered: Iterable[Verdict], held: Iterable[Verdict]) -> list[Verdict]:
+    """Those that are not held, or replace an older one."""
+    created = {one.id: one.created for one in held}
+    return newest_first(one for one in offered if one.id not in created or one.created > created[one.id])
 
 
 def is_expired(verdict: Verdict) -> bool:

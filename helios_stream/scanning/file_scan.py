@@ -1,7 +1,9 @@
 """The steps of a scan, for callers that show its progress or take its windows one at a time."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
+from itertools import takewhile
 
 from helios_stream.analysis.alerts import History
 from helios_stream.analysis.incidents.describe import Published
@@ -53,9 +55,12 @@ class FileScan:
         if problems and accounting["read"] == accounting["rejected"]:
             raise HeliosError("\n".join(problems))
 
-    def close_windows(self) -> Iterator[ClosedWindow]:
-        history = History(max_entities=self.settings.max_entities)
-        for start, cells in self.counts.take_windows():
+    def close_windows(
+        self, history: History | None = None, before: float = math.inf
+    ) -> Iterator[ClosedWindow]:
+        """Close those that start `before` a time. They teach the `history`, if the caller wants it."""
+        history = History(max_entities=self.settings.max_entities) if history is None else history
+        for start, cells in takewhile(lambda window: window[0] < before, self.counts.take_windows()):
             closed = close_window(start, cells, history, self.verdicts, self.settings)
             self._warnings.note(cells, closed.records)
             yield closed

@@ -28,9 +28,9 @@ class VerdictFile:
             )
         return self._read()
 
-    def put(self, verdict: Verdict) -> None:
-        with self._changing() as verdicts:
-            verdicts[verdict.id] = verdict
+    def put(self, *verdicts: Verdict) -> None:
+        with self._changing() as stored:
+            stored |= {verdict.id: verdict for verdict in verdicts}
 
     def remove(self, verdict_id: str) -> None:
         with self._changing() as verdicts:

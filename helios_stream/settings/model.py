@@ -80,6 +80,8 @@ class Settings(BaseModel):
     kafka: Annotated[types.Pairs, Field(repr=False)] = _setting(
         {}, KAFKA, "KEY=VALUE", "A librdkafka setting, passed to every client. Repeatable.")
 
+    history: types.Paths = _setting(
+        (), WORKER, "FILES", "Old logs that a new pipeline learns from: file, folder or glob. Repeatable.")
     state_dir: Path | None = _setting(
         None, WORKER, "DIR", "This worker's own directory. By default helios-state/APP_ID.")
     http: types.Address = _setting(
@@ -88,14 +90,19 @@ class Settings(BaseModel):
         None, WORKER, "SECRET", "The console's token. Without one it is served on loopback only.")
     drain: bool = _setting(False, WORKER, "", "Read to the current end, publish every window, and exit.")
     lateness: types.Seconds | None = _setting(
-        None, WORKER, "TIME", "How long a window waits past its end. By default 2m, or one window if less.")
+        None, WORKER, "TIME",
+        "How long a window waits past its end. By default 2m or one window if less, and longer for batches.")
     idle_after: types.Seconds = _setting(
         "30s", WORKER, "TIME", "The silence after which a partition holds no window open.", ge=1)
     max_open_windows: int = _setting(
         10_000, WORKER, "N", "Open windows before the smallest are published early.", ge=1, le=20_000)
     retention: types.Seconds = _setting(
         "31d", WORKER, "TIME", "How long new result topics, and the console, keep a window.", ge=1)
-    alertmanager: types.Url | None = _setting(None, WORKER, "URL", "Also send alerts to this Alertmanager.")
+    replication: int | None = _setting(
+        None, WORKER, "N", "Replicas of each new topic. By default 3, if there are that many brokers.",
+        ge=1, le=32_767)
+    alertmanager: types.Urls | None = _setting(
+        None, WORKER, "URLS", "Also send alerts to Alertmanager. List every peer, with commas between.")
     webhook: types.Url | None = _setting(None, WORKER, "URL", "Also post alerts to this address.")
     log_style: Literal["plain", "json"] = _setting("plain", WORKER, "plain|json", "The worker's own log.")
     # fmt: on

@@ -128,6 +128,24 @@ def _url(url: SecretStr) -> SecretStr:
     return url
 
 
+def urls(listed: SecretStr) -> list[SecretStr]:
+    """A comma parts two addresses only before a scheme, as a password or a query may hold one."""
+    return list(map(SecretStr, re.split(r"(?i)\s*[,\n]\s*(?=https?://)", listed.get_secret_value().strip())))
+
+
+def _joined(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return value
+    return ",".join(one.get_secret_value() if isinstance(one, SecretStr) else str(one) for one in value)
+
+
+def _urls(listed: SecretStr) -> SecretStr:
+    for url in urls(listed):
+        if "," in urlsplit(_url(url).get_secret_value()).netloc.rpartition("@")[2]:
+            raise ValueError("start each address with http:// or https://")
+    return listed
+
+
 def _like(pattern: str, advice: str) -> AfterValidator:
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text):
@@ -162,3 +180,5 @@ Zone = Annotated[str, AfterValidator(_zone)]
 Files = Annotated[tuple[Annotated[Path, AfterValidator(_file)], ...], BeforeValidator(_listed)]
 Address = Annotated[str, AfterValidator(_address)]
 Url = Annotated[SecretStr, AfterValidator(_url)]
+Urls = Annotated[SecretStr, BeforeValidator(_joined), AfterValidator(_urls)]
+Paths = Annotated[tuple[Path, ...], BeforeValidator(_repeated)]

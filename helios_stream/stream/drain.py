@@ -46,9 +46,11 @@ class Drain:
 
     def _counted(self) -> dict[int, int]:
         assignment = self._source.assignment
-        offsets = dict(assignment.offsets) if assignment and not assignment.lost else {}
+        if assignment is None or assignment.lost:  # The rank agent must hear of a loss first.
+            return {}
+        offsets = dict(assignment.offsets)
         elsewhere = [TopicPartition(self._topic, number) for number in self._unread.keys() - offsets.keys()]
-        if assignment and elsewhere and time.monotonic() - self._asked_at > 1:
+        if elsewhere and time.monotonic() - self._asked_at > 1:
             self._asked_at = time.monotonic()
             consumer = self._kafka.consumer(GROUP)
             try:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaException
 
+from helios_stream.errors import HeliosError
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
@@ -32,7 +34,9 @@ class Stage:
         self._thread = ThreadPoolExecutor(1, f"helios-{name}")
 
     async def run(self, step: Callable[..., T], *arguments: object) -> T | None:
-        return await asyncio.wrap_future(self._thread.submit(self._guarded, step, *arguments))
+        # The step is timed from outside its thread, so that one whose thread has died counts as stuck.
+        with self._health.step(self.name):
+            return await asyncio.wrap_future(self._thread.submit(self._guarded, step, *arguments))
 
     async def finish(self, last_step: Callable[[], object]) -> None:
         try:
@@ -41,15 +45,19 @@ class Stage:
             self._thread.shutdown(wait=False)
 
     def _guarded(self, step: Callable[..., T], *arguments: object) -> T | None:
-        with self._health.step(self.name):
-            try:
-                result = step(*arguments)
-            except KafkaException as failure:
-                problem = self._kafka.explain(failure)
-                self._errors.inc()
-                if self._health.report(self.name, problem):
-                    log.warning("Kafka interrupted the %s stage, which begins again: %s.", self.name, problem)
-                time.sleep(_BACKOFF_S)
-                return None
-            self._health.report(self.name, None)
-            return result
+        try:
+            result = step(*arguments)
+        except KafkaException as failure:
+            problem = self._kafka.explain(failure)
+            self._errors.inc()
+            if self._health.report(self.name, problem):
+                log.warning("Kafka interrupted the %s stage, which begins again: %s.", self.name, problem)
+            time.sleep(_BACKOFF_S)
+            return None
+        except BaseException:
+            raise
+        except:  # noqa: E722  A bare KafkaError, as `GroupMember` describes. It passed the step's own clean-up.
+            cause = self._kafka.scrub(str(sys.exception()))
+            raise HeliosError(f"The {self.name} stage failed: {cause}. Start the worker again.") from None
+        self._health.report(self.name, None)
+        return result

@@ -9,6 +9,7 @@ from typing import Any
 from helios_stream.errors import DrainStoppedError
 from helios_stream.logs.reader import Reader
 from helios_stream.stream.count.agent import CountAgent
+from helios_stream.stream.count.lag import Lag
 from helios_stream.stream.count.source import LogSource
 from helios_stream.stream.drain import Drain
 from helios_stream.stream.faust_app import Agents
@@ -44,11 +45,12 @@ class Worker:
         self._agents = Agents(kafka.settings.app_id, directory.table.parent)
         self._stages: list[tuple[Stage, Callable[[], object]]] = []
         self._drained = asyncio.Event()
+        self._directory, self._lag = directory, Lag()
 
-        self._log_source, self._election = LogSource(kafka, topic), Election(kafka, health.stuck)
-        counts_source = CountsSource(kafka, self._election)
         count = CountAgent(kafka, topic, reader, directory.worker, metrics)
-        rank = RankAgent(kafka, topic, directory.table, metrics, partial(health.heartbeat, "rank"))
+        rank = RankAgent(kafka, topic, directory.table, metrics, health)
+        self._log_source, self._election = LogSource(kafka, topic, count.pace), Election(kafka, health.stuck)
+        counts_source = CountsSource(kafka, self._election)
         # Stages finish in this order: the agents commit before their sources leave the groups.
         counting, ranking = self._stage("count", count.close), self._stage("rank", rank.close)
         fetch_log = partial(self._stage("count source", self._log_source.close).run, self._log_source.fetch)
@@ -120,8 +122,12 @@ class Worker:
         assignment = self._log_source.assignment
         has_joined = assignment is not None and self._election.has_joined
         self._health.report("worker", None if has_joined else "joining the consumer groups")
-        offsets = dict(assignment.offsets) if assignment else {}
-        self._metrics.partitions.set(len(offsets))
+        offsets = dict(assignment.offsets) if assignment else None
+        self._metrics.partitions.set(len(offsets or ()))
         self._kafka.admin.poll(0)
-        ends = self._kafka.ends(self._topic)
-        self._metrics.lag.set(sum(max(ends.get(number, 0) - offset, 0) for number, offset in offsets.items()))
+        self._lag.note(offsets, self._kafka.ends(self._topic))
+        self._metrics.lag.set(self._lag.messages)
+        self._health.report("counting", self._lag.problem())
+        if self._lag.should_rejoin():
+            self._log_source.must_rejoin = True
+        self._directory.remember(self._kafka.brokers)

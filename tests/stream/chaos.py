@@ -1,44 +1,61 @@
-"""`make chaos`: seeded faults under load, then a comparison of every record with scan's.
+"""`make chaos`: seeded faults on three brokers under live load. Then every record must equal scan's.
 
 The seed fixes the traffic and the choice of faults. What each fault hits also depends on timing.
 """
 
 import random
+import re
 import signal
 import tempfile
-import threading
 import time
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 import click
 
+from helios_stream.analysis.records import iso
+from helios_stream.review.finding import read_time
+from helios_stream.stream.state.directory import StateDirectory
 from tests.stream import damage
 from tests.stream.faulty import LAUNCHER, STEPS
-from tests.support.broker import Cluster, LocalKafka, wait_for
-from tests.support.processes import Pipeline
-from tests.support.traffic import scanned, simulated
+from tests.stream.live_feed import WINDOW_S, LiveFeed
+from tests.support.broker import start_together, three_brokers, wait_for
+from tests.support.processes import Pipeline, fetch
+from tests.support.traffic import HOUR, in_order, scanned
 
+# As with hourly windows. The shipper may be cut off for as long as a broker hangs, and then some.
+LATENESS_S = 120
 _WEIGHTS = {
-    "kill": 5,
-    "kill_at_a_step": 6,
+    "kill": 4,
+    "kill_at_a_step": 4,
     "stop": 2,
-    "freeze": 3,
-    "lose_directory": 2,
-    "corrupt_directory": 3,
-    "stale_directory": 2,
-    "join_or_leave": 4,
-    "add_partition": 0.7,
-    "restart_broker": 0.8,
+    "freeze": 2,
+    "lose_directory": 1.5,
+    "corrupt_directory": 2,
+    "stale_directory": 1.5,
+    "join_or_leave": 3,
+    "add_partition": 0.5,
+    "hang_broker": 2.5,
+    "kill_broker": 2,
+    "lose_broker": 1.5,
+    "restart_cluster": 0.5,
+    "wrong_server_clock": 2,
+    "wrong_worker_clock": 1,
 }
 
 
 class Chaos:
-    """Each fault is a method. Workers are known by the name of their directory."""
+    """Each fault is a method. Workers are known by the name of their directory.
 
-    def __init__(self, rng, broker, pipeline):
-        self.rng, self.broker, self.pipeline = rng, broker, pipeline
-        self.workers = {name: pipeline.start(name=name) for name in "ab"}
+    A broker that is killed or lost stays away through the next faults, until another broker's turn comes.
+    """
+
+    def __init__(self, rng, brokers, pipeline, feed):
+        self.rng, self.brokers, self.pipeline, self.feed = rng, brokers, pipeline, feed
+        self.workers, self.clocks, self.away = {}, {}, None
+        for name in "abc":  # Each gets to know the cluster.
+            self._start(name).await_ready()
 
     def kill(self, harm=lambda directory: None):
         name = self._victim()
@@ -51,8 +68,7 @@ class Chaos:
         names, step = list(self.workers), self.rng.choice(STEPS)
         for worker in self.workers.values():
             worker.stop()
-        doomed = self.pipeline.start(name=names[0], launcher=LAUNCHER, env={"FAULT": f"{step}:1:SIGKILL"})
-        doomed.wait(expect=-signal.SIGKILL)
+        self._start(names[0], FAULT=f"{step}:1:SIGKILL").wait(expect=-signal.SIGKILL)
         for name in names:
             self._start(name)
 
@@ -63,10 +79,7 @@ class Chaos:
         self._start(name)
 
     def freeze(self):
-        worker = self.workers[self._victim()]
-        worker.signal(signal.SIGSTOP)
-        time.sleep(self.rng.uniform(1, 13))
-        worker.signal(signal.SIGCONT)
+        self._suspend(self.workers[self._victim()], self.rng.uniform(1, 13))
 
     def lose_directory(self):
         self.kill(damage.lose)
@@ -87,12 +100,42 @@ class Chaos:
             )
 
     def add_partition(self):
+        self._mend_cluster()
         cluster, topic = self.pipeline.cluster, self.pipeline.topic
         cluster.add_partitions(topic, len(cluster.partitions(topic)) + 1)
 
-    def restart_broker(self):
-        self.broker.stop(kill=self.rng.random() < 0.5)
-        self.broker.start()
+    def hang_broker(self):
+        self._mend_cluster()
+        self._suspend(self.rng.choice(self.brokers), self.rng.choice([5, 15, 45]))
+
+    def kill_broker(self):
+        self._mend_cluster()
+        self.away = self.rng.choice(self.brokers)
+        self.away.stop(kill=self.rng.random() < 0.7)
+
+    def lose_broker(self):
+        """It comes back with none of its topics. Kafka forbids losing a controller's own log."""
+        self.kill_broker()
+        for replica in (self.pipeline.folder / "data" / str(self.away.node)).glob("*-*/"):
+            if not replica.name.startswith("__cluster_metadata"):
+                damage.lose(replica)
+
+    def restart_cluster(self):
+        self._mend_cluster()
+        for broker in self.brokers:
+            broker.stop(kill=True)
+        start_together(self.brokers)
+
+    def wrong_server_clock(self):
+        self.feed.set_clock(
+            self.rng, self.rng.choice([-2 * HOUR, -HOUR * 24 * 400, 40, 3 * HOUR, HOUR * 24 * 900])
+        )
+
+    def wrong_worker_clock(self):
+        name = self._victim()
+        self.clocks[name] = self.rng.choice([-45, 0, 45])
+        self.workers[name].stop()
+        self._start(name)
 
     def settle(self):
         """Let the workers get to work, and check that none has died of its own accord."""
@@ -102,20 +145,43 @@ class Chaos:
         for worker in self.workers.values():
             assert worker.is_alive, worker.log
 
+    def recover(self):
+        """With no restart, each worker must count again, and the windows that are due must come."""
+        self._mend_cluster()
+        for worker in self.workers.values():
+            counted = worker.await_ready().metrics()["helios_worker_events_total"]
+            wait_for(lambda w=worker, n=counted: w.metrics()["helios_worker_events_total"] > n, "counting")
+            assert fetch(f"{worker.url}/healthz")[0] == 200
+        due = iso(int(time.time() - LATENESS_S) // WINDOW_S * WINDOW_S)
+        wait_for(lambda: any(f"Published {due}" in one.log for one in self.workers.values()), due, 150)
+
+    def _mend_cluster(self):
+        """Three brokers are only meant to outlast the loss of one."""
+        if self.away:
+            self.away.start()
+        self.away = None
+        self.pipeline.cluster.await_in_sync()
+
+    def _suspend(self, process, seconds):
+        process.signal(signal.SIGSTOP)
+        time.sleep(seconds)
+        process.signal(signal.SIGCONT)
+
     def _victim(self):
         return self.rng.choice(sorted(self.workers))
 
-    def _start(self, name):
-        self.workers[name] = self.pipeline.start(name=name)
-
-
-def feed(pipeline, lines, sent, broker_is_up, done):
-    """Send about a window every five seconds."""
-    while len(sent) < len(lines) and not done.wait(0.25):
-        part = lines[len(sent) : len(sent) + 150]
-        with broker_is_up:
-            pipeline.produce(part)
-        sent += part
+    def _start(self, name, **env):
+        """It is given one address, as in the examples. That broker may be away, if it remembers others."""
+        with closing(StateDirectory(self.pipeline.folder / name)) as directory:
+            known = directory.brokers()
+        first, second, _ = self.brokers
+        remembers = known and known.given == first.address and len(known.addresses) == 3
+        broker = first if remembers or self.away is not first else second
+        env["CLOCK_S"] = str(self.clocks.get(name, 0))
+        self.workers[name] = self.pipeline.start(
+            "--brokers", broker.address, name=name, launcher=LAUNCHER, env=env
+        )
+        return self.workers[name]
 
 
 def failover_seconds(pipeline):
@@ -123,7 +189,7 @@ def failover_seconds(pipeline):
     first = pipeline.start(name="a", failover=[])
     first.await_log("is the rank agent")
     second = pipeline.start(name="b", failover=[]).await_ready()
-    wait_for(lambda: second.metrics()["helios_worker_events_total"], "the second worker to count")
+    wait_for(lambda: "Published" in first.log, "the first window", 2 * LATENESS_S)
     first.kill()
     began = time.monotonic()
     second.await_log(r"is the rank agent(?s:.*)Published")
@@ -132,44 +198,58 @@ def failover_seconds(pipeline):
     return seconds
 
 
+def compare(pipeline, feed):
+    """A slow server's events are late, or make windows of their own. Every other event is as in scan."""
+    records, summaries = in_order(pipeline.read()), pipeline.read("windows")
+    assert len({(one["window_start"], one["entity"]) for one in records}) == len(records)
+    live = [one for one in records if read_time(one["window_start"]) >= feed.began]
+    assert live == in_order(scanned(feed.lines, pipeline.folder, window=WINDOW_S))
+    accounting = summaries[-1]["accounting"]
+    assert accounting["read"] == len(feed.lines) + feed.slow_events, accounting
+    assert (
+        accounting["counted"]
+        == accounting["read"] - accounting["late"]
+        == sum(r["requests"] for r in records)
+    )
+
+    logs = "".join(worker.log for worker in pipeline.workers)
+    assert not re.search("Traceback|are lost|is gone|is at offset", logs)
+    assert all(f"{site} is " in logs for site in feed.to_be_named)
+    return live
+
+
 @click.command(help=__doc__)
 @click.option("--seed", default=1, show_default=True)
 @click.option("--faults", default=100, show_default=True)
 def main(seed, faults):
     rng, folder = random.Random(seed), Path(tempfile.mkdtemp(prefix="helios-chaos-"))
-    hours = 20 + 4 * faults
-    lines, sent = simulated(12, hours, 3000 * hours, seed), []
     print(f"The logs are in {folder}, which is kept if the run fails.", flush=True)
-    broker = LocalKafka(folder).start()
-    pipeline = Pipeline(Cluster(broker.address), folder)
-    broker_is_up, done = threading.Lock(), threading.Event()
-    feeder = threading.Thread(target=feed, args=(pipeline, lines, sent, broker_is_up, done), daemon=True)
     chosen = rng.choices(list(_WEIGHTS), list(_WEIGHTS.values()), k=faults)
-    try:
-        feeder.start()
-        failover = failover_seconds(pipeline)
-        chaos = Chaos(rng, broker, pipeline)
-        for number, fault in enumerate(chosen, 1):
-            chaos.settle()
-            print(f"{time.strftime('%T')} {number}: {fault}", flush=True)
-            with broker_is_up if fault == "restart_broker" else threading.Lock():
+    with three_brokers(folder) as (brokers, cluster):
+        pipeline = Pipeline(cluster, folder, flags=["--window", WINDOW_S, "--lateness", LATENESS_S])
+        feed = LiveFeed(cluster, pipeline.topic, seed, seconds=600 + 40 * faults)
+        try:
+            failover = failover_seconds(pipeline)
+            chaos = Chaos(rng, brokers, pipeline, feed)
+            for number, fault in enumerate(chosen, 1):
+                chaos.settle()
+                print(f"{time.strftime('%T')} {number}: {fault}", flush=True)
                 getattr(chaos, fault)()
-        chaos.settle()
-        done.set()
-        feeder.join()
-        pipeline.drain(name="last")
-        records, accounting = pipeline.read(), pipeline.read("windows")[-1]["accounting"]
-    finally:
-        pipeline.close()
-        broker.stop(kill=True)
+            chaos.settle()
+            chaos.recover()
+            feed.stop()
+            pipeline.drain(name="last")
+            records = compare(pipeline, feed)
+        finally:
+            pipeline.close()
 
-    assert accounting["read"] == accounting["counted"] == len(sent), accounting
-    assert records == scanned(sent, folder)
-    assert not any("Traceback" in worker.log for worker in pipeline.workers)
     damage.lose(folder)
     alerts = sum(len(record["alerts"]) for record in records)
     print(f"Faults: {dict(Counter(chosen).most_common())}")
-    print(f"{len(records):,} records of {len(sent):,} events, with {alerts} alerts: each once, as in scan.")
+    print(
+        f"{len(records):,} records of {len(feed.lines):,} events, with {alerts} alerts: each once, as in scan."
+    )
+    print(f"Another {feed.slow_events:,} events, from slow clocks, were accounted for.")
     print(f"After kill -9 of the rank agent, its successor published in {failover:.1f} s.")
 
 

@@ -3,15 +3,27 @@
 FAULT=AGENT:STEP:N:SIGNAL has the process signal itself the Nth time that the agent reaches the step.
 With a number in place of the signal, the step takes that many seconds.
 PARK_AFTER_S shortens the time after which an open window is parked.
+CLOCK_S is added to the worker's clock.
+NO_LEADER=N has every Nth question about offsets answered with -1001, as while a leader is dead.
+STALE_STATE=1 has the state topic's end given as 0, as by a broker that wakes from a hang.
+FAILED_JOINS=N has each group member's first N questions about its offsets time out.
 """
 
 import itertools
 import os
 import signal
 import sys
+import threading
 import time
+from collections import Counter
+from concurrent.futures import Future
+from typing import ClassVar
+
+from confluent_kafka import OFFSET_INVALID, Consumer
+from confluent_kafka.admin import AdminClient, ListOffsetsResultInfo
 
 from helios_stream.cli.main import main
+from helios_stream.stream.kafka import clients
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.rank import agent as rank_agent
 from helios_stream.stream.rank.window_table import WindowTable
@@ -77,7 +89,58 @@ class FaultyProducer:
             reach(f"{self._agent}:committed")
 
 
+class NoLeader:
+    def __init__(self, admin, every):
+        self._admin, self._is_due = admin, itertools.cycle([True] + [False] * (every - 1))
+
+    def __getattr__(self, name):
+        return getattr(self._admin, name)
+
+    def list_offsets(self, asked, **options):
+        if not next(self._is_due):
+            return self._admin.list_offsets(asked, **options)
+        answer = Future()
+        answer.set_result(ListOffsetsResultInfo(OFFSET_INVALID, -1, -1))
+        return dict.fromkeys(asked, answer)
+
+
+class FailsToJoin(Consumer):
+    """The timeout is confluent-kafka's own, as only that reaches Python in the shape that matters."""
+
+    failures: ClassVar = Counter()
+
+    def __init__(self, config):
+        super().__init__(config)
+        self._group = config["group.id"]
+
+    def committed(self, partitions, timeout):
+        self.failures[self._group] += 1
+        is_due = self.failures[self._group] <= int(os.environ["FAILED_JOINS"])
+        return super().committed(partitions, 0.0001 if is_due else timeout)
+
+
+def install_bad_answers():
+    if every := int(os.environ.get("NO_LEADER", 0)):
+        clients.AdminClient = lambda config: NoLeader(AdminClient(config), every)
+    if os.environ.get("FAILED_JOINS"):
+        clients.Consumer = FailsToJoin
+    if os.environ.get("STALE_STATE"):
+        ends = Kafka.ends
+
+        def stale(kafka, topic, *more, **options):
+            is_stale = topic == kafka.topics.state and threading.current_thread().name.startswith(
+                "helios-rank"
+            )
+            return {0: 0} if is_stale else ends(kafka, topic, *more, **options)
+
+        Kafka.ends = stale
+    if skew_s := float(os.environ.get("CLOCK_S", 0)):
+        true_time = time.time
+        time.time = lambda: true_time() + skew_s
+
+
 def install():
+    install_bad_answers()
     make_producer, save = Kafka.producer, WindowTable.save
 
     def producer(kafka, **settings):

@@ -145,6 +145,16 @@ class Cluster:
     def partitions(self, topic):
         return list(self.admin.list_topics(topic, timeout=30).topics[topic].partitions)
 
+    def await_in_sync(self):
+        def is_whole():
+            try:
+                topics = self.admin.list_topics(timeout=2).topics.values()
+            except KafkaException:
+                return False
+            return all(len(one.isrs) == len(one.replicas) for t in topics for one in t.partitions.values())
+
+        wait_for(is_whole, "every replica to be in sync")
+
     def delete_records(self, topic, partition=0, before=-1):
         """Do what retention does. By default nothing is left."""
         for answer in self.admin.delete_records([TopicPartition(topic, partition, before)]).values():

@@ -18,7 +18,7 @@ _POSITIVE = click.IntRange(min=1)
     "--partitions", type=_POSITIVE, default=6, show_default=True, help="For a topic that is missing."
 )
 @click.option("--lines-per-message", type=_POSITIVE, default=1, show_default=True, help="More is quicker.")
-@with_settings("brokers", "topic", "kafka", "field")
+@with_settings("brokers", "topic", "kafka", "field", "replication")
 def send(paths: tuple[str, ...], partitions: int, lines_per_message: int, settings: Settings) -> int:
     """Put log files, or - for stdin, on a topic. The topic is created if it is missing."""
     if not settings.topic:

@@ -3,17 +3,27 @@
 import getpass
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import click
 
+from helios_stream.analysis.incidents.verdicts import is_for_incidents
 from helios_stream.analysis.verdicts import Verdict
+from helios_stream.analysis.wording import counted
 from helios_stream.cli import findings
 from helios_stream.cli.findings import Subject
-from helios_stream.cli.options import json_option, with_settings
+from helios_stream.cli.options import connected, json_option, warn, with_settings
 from helios_stream.cli.tables import Terminal, pattern, print_json
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
-from helios_stream.review.verdicts import VerdictStore, is_expired, new_verdict, newest_first, undo
+from helios_stream.review.verdicts import (
+    VerdictStore,
+    is_expired,
+    new_verdict,
+    newer_than,
+    newest_first,
+    undo,
+)
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.settings import FILES, Settings
 
@@ -84,6 +94,53 @@ def undo_verdict(verdict_id: str, as_json: bool, settings: Settings) -> None:
     with _store(settings, _is_file(settings)) as (store, name):
         _show([undo(store, verdict_id)], as_json)
     click.echo(f"Removed from {name}.", err=True)
+
+
+@verdict.command("copy")
+@click.option("--from-app-id", metavar="NAME", help="Copy from this app id, on the same brokers.")
+@click.option("--from-file", metavar="FILE", type=Path, help="Copy from this file of verdicts.")
+@json_option
+@with_settings(FILES, "brokers", "app_id", "kafka", "categories", "replication")
+def copy_verdicts(from_app_id: str | None, from_file: Path | None, as_json: bool, settings: Settings) -> None:
+    """Copy verdicts to --app-id, which need not have run yet, or to the file --verdicts.
+
+    They keep their authors and times. Where both sides have one on the same pattern, the newer stays.
+    """
+    if bool(from_app_id) == bool(from_file):
+        raise SettingsError("Say where the verdicts are: --from-app-id NAME or --from-file FILE.")
+    if from_app_id and not settings.brokers:
+        raise SettingsError("Say where Kafka is: --brokers HOST:PORT.")
+    # Here --brokers may be the source's alone.
+    to_file = bool(click.get_current_context().params["verdicts"]) or not settings.brokers
+    if from_app_id == settings.app_id and not to_file:
+        raise SettingsError(f"The verdicts are under {from_app_id} already. Name the new one with --app-id.")
+    source = settings.replace(app_id=from_app_id or settings.app_id, verdicts=from_file)
+    with _store(source, bool(from_file)) as (store, origin):
+        offered = store.all()
+    categories = settings.categories if to_file else _prepare_app_id(settings)
+    with _store(settings, to_file) as (store, name):
+        is_new = to_file and not Path(name).exists()
+        copied = newer_than(offered, [] if is_new else store.all())
+        store.put(*copied)
+    _show(copied, as_json)
+    click.echo(
+        f"Copied {len(copied):,} of {counted(len(offered), 'verdict')} from {origin} to {name}.", err=True
+    )
+    for one in copied:
+        if not (one.pattern.keys() <= set(categories) or is_for_incidents(one.pattern)):
+            warn(f"The verdict {one.id} matches nothing while the categories are {','.join(categories)}.")
+
+
+def _prepare_app_id(settings: Settings) -> Sequence[str]:
+    """Make its verdict topic, and give its categories: those that it has run with, or else the setting."""
+    from helios_stream.stream.kafka.topics import create_topics, own_topics
+    from helios_stream.stream.state.state_topic import read_checkpoint
+
+    with connected(settings) as kafka:
+        topic = kafka.topics.verdicts
+        create_topics(kafka, {topic: own_topics(kafka)[topic]})
+        checkpoint = kafka.partitions(kafka.topics.state) and read_checkpoint(kafka, any_settings=True)
+    return checkpoint.definition["categories"].split(",") if checkpoint else settings.categories
 
 
 def _is_file(settings: Settings) -> bool:

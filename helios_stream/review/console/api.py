@@ -45,6 +45,26 @@ def alerts(call: Call) -> web.Response:
     return _listing(call, archive, "alerts", episodes, lambda some: list(map(_episode, some)))
 
 
+def delays(call: Call) -> web.Response:
+    off_time, habits = call.backend.off_time().items(), call.backend.delays().habits.items()
+    return as_json(
+        {
+            "off_time": [
+                {
+                    "entity": entity,
+                    "events": one.events,
+                    "delay_seconds": one.delay_s,
+                    "last_seen": iso(one.at),
+                }
+                for entity, one in off_time
+            ],
+            "waited_for": [
+                {"entity": entity, "wait_seconds": one.wait_s} for entity, one in habits if one.wait_s
+            ],
+        }
+    )
+
+
 def evidence(call: Call) -> web.Response:
     return as_json(call.backend.evidence(call.finding(call.backend.archive())).to_dict())
 

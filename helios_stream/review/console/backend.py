@@ -1,5 +1,6 @@
 """What the console's handlers work with: the topics, and the evidence that was collected last."""
 
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -12,12 +13,15 @@ from helios_stream.review.evidence.topic_log import TopicLog
 from helios_stream.review.finding import Finding
 from helios_stream.rules import Rule
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.state.delays import Delays, OffTime
+from helios_stream.stream.state.state_topic import read_checkpoint
 from helios_stream.stream.state.verdict_topic import VerdictTopic
 
 READ_LIMIT_S = 10
 
 _MOST_CACHED = 3
 _KEPT_S = 600
+_DELAYS_KEPT_S = 10  # Reading them takes a new client, which not every page should wait for.
 
 
 @dataclass
@@ -31,17 +35,29 @@ class Backend:
     """Every call may block on Kafka and raise KafkaException. Threads may share it. The caller closes it."""
 
     def __init__(self, kafka: Kafka) -> None:
-        self.settings = kafka.settings
+        self._kafka, self.settings = kafka, kafka.settings
         self.verdicts = VerdictTopic(kafka)
         self._archive = TopicArchive(kafka)
         self._log = TopicLog(kafka, self._archive)
         self._cache: dict[Finding, _Cached] = {}
         self._lock = threading.Lock()
+        self._delays = (-math.inf, Delays())  # With when they were read.
 
     def archive(self) -> TopicArchive:
         """Up to date."""
         self._archive.refresh()
         return self._archive
+
+    def delays(self) -> Delays:
+        """As of the rank agent's last checkpoint."""
+        if time.monotonic() - self._delays[0] > _DELAYS_KEPT_S:
+            has_state = self._kafka.partitions(self._kafka.topics.state)
+            checkpoint = read_checkpoint(self._kafka, any_settings=True) if has_state else None
+            self._delays = (time.monotonic(), checkpoint.delays if checkpoint else Delays())
+        return self._delays[1]
+
+    def off_time(self) -> dict[str, OffTime]:
+        return self.delays().recent(time.time())
 
     def evidence(self, finding: Finding) -> Evidence:
         with self._lock:

@@ -21,7 +21,8 @@ _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 def overview(call: Call) -> web.Response:
     archive, time, query = call.backend.archive(), call.time(), call.text("q")
     if not archive.windows and time is None:
-        return page(call, "waiting.html", "Overview", window_length=duration(call.backend.settings.window))
+        length = duration(call.backend.settings.window)
+        return page(call, "waiting.html", "Overview", window_length=length, off_time=call.backend.off_time())
     alerts, records = call.number("alerts_from"), call.number("from")
     view = views.overview(
         archive,
@@ -39,6 +40,7 @@ def overview(call: Call) -> web.Response:
         sizes={"alerts_from": _ALERTS, "from": _RECORDS},
         elsewhere=archive.elsewhere(view.window, query, _ELSEWHERE) if query.strip() else [],
         is_loading=archive.is_loading,
+        off_time=call.backend.off_time(),
         verdicts=call.backend.verdicts.all(),
     )
 
@@ -56,6 +58,7 @@ def entity(call: Call) -> web.Response:
         episodes=archive.episodes(window, entity=name),
         strip=views.strip(archive, Addresses(call.request), window, name),
         most={"recommendations": None, "baseline": None},
+        off_time={entity: one for entity, one in call.backend.off_time().items() if entity == name},
         verdicts=call.backend.verdicts.all(),
     )
 

@@ -31,6 +31,7 @@ ROUTES = (
     ("GET", "/api/v1/windows/{time}", "api.summary"),
     ("GET", "/api/v1/records", "api.records"),
     ("GET", "/api/v1/alerts", "api.alerts"),
+    ("GET", "/api/v1/delays", "api.delays"),
     ("GET", "/api/v1/evidence", "api.evidence"),
     ("GET", "/api/v1/rules/{target}", "api.rule"),
     ("GET", "/api/v1/verdicts", "api.verdicts"),

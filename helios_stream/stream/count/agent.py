@@ -13,6 +13,7 @@ from helios_stream.stream.count.pending import PendingCounts
 from helios_stream.stream.count.source import Assignment, LogBatch
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines
+from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions
 from helios_stream.stream.monitoring.metrics import Metrics
 
@@ -22,8 +23,11 @@ _MOST_THREADS = 2  # One thread fetches, and it can feed no more.
 _COMMIT_S = 1.0
 _MAX_ROWS = 500_000
 _MAX_REJECTS = 20_000
-# A dead worker's open transaction holds up the rank agent for this long.
-_TRANSACTION_TIMEOUT_S = 10
+# A dead worker's open transaction holds up the rank agent for this long. The longer one is for a message
+# whose counts and rejects take more than that by themselves.
+_TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S = 10, 60
+# The bytes of logs behind one transaction: from a few dozen lines, to more than a second's reading.
+_LEAST_BYTES, _MOST_BYTES = 16 << 10, 256 << 20
 _WARN_EVERY_S = 60
 
 
@@ -33,6 +37,7 @@ class CountAgent:
     def __init__(self, kafka: Kafka, topic: str, reader: Reader, worker: str, metrics: Metrics) -> None:
         self._kafka, self._topic, self._reader, self._metrics = kafka, topic, reader, metrics
         self._name = f"count-{worker}"
+        self.pace = Pace(_LEAST_BYTES, _MOST_BYTES, _TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S)
         self._transactions: Transactions | None = None
         self._assignment: Assignment | None = None
         self._pending: PendingCounts | None = None
@@ -42,7 +47,7 @@ class CountAgent:
     def prepare(self) -> Transactions:
         """Take over this worker's transactional id, which settles what it left open."""
         if self._transactions is None:
-            self._transactions = Transactions(self._kafka, self._name, _TRANSACTION_TIMEOUT_S, "none")
+            self._transactions = Transactions(self._kafka, self._name, self.pace)
         return self._transactions
 
     def handle(self, fetched: LogBatch) -> None:
@@ -58,7 +63,7 @@ class CountAgent:
             # With no backlog, nothing is gained by leaving a batch in work.
             for done, batch, source in self._ahead.take(everything=not fetched.is_full):
                 assignment.headers = dict(batch.headers)
-                self._pending_counts().add(batch, source, time.time())
+                self._pending_counts().add(batch, source, done.size, time.time())
                 self._pending_counts().move(done.ends)
             if fetched.ends and not fetched.messages:
                 self._pending_counts().move(fetched.ends)
@@ -68,6 +73,7 @@ class CountAgent:
         if (pending := self._pending) and (
             not fetched.messages
             or time.monotonic() - pending.started >= _COMMIT_S
+            or pending.size >= self.pace.limit
             or pending.rows >= _MAX_ROWS
             or len(pending.rejects) >= _MAX_REJECTS
         ):
@@ -91,9 +97,8 @@ class CountAgent:
         messages += [Outgoing(topics.rejects, None, value) for value in pending.rejects]
         try:
             # The counts, the rejects and the offsets of these very batches become visible together.
-            self.prepare().commit(
-                messages, to_commit(self._topic, offsets, assignment.headers), assignment.group
-            )
+            stored = to_commit(self._topic, offsets, assignment.headers)
+            self.prepare().commit(messages, pending.size, stored, assignment.group)
         except KafkaException:
             self._transactions, assignment.is_over = None, True
             self.prepare()

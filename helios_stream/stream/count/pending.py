@@ -10,13 +10,32 @@ from helios_stream.analysis.counting import add_up, count, new_dictionary, windo
 from helios_stream.logs.reader import Batch
 from helios_stream.settings import Settings
 from helios_stream.stream.kafka.message_lines import MessageLines
-from helios_stream.stream.state.counts_message import Advance, CountsMessage, Spans, pack, slices, widen
+from helios_stream.stream.state.counts_message import (
+    Advance,
+    Arrival,
+    CountsMessage,
+    Spans,
+    pack,
+    slices,
+    widen,
+)
+from helios_stream.stream.state.delays import MAX_WAIT_S
 from helios_stream.stream.state.watermarks import MAX_AHEAD_S, RECENT_EVENTS
 
 REJECT_SCHEMA = 1
 
 _REJECT_CHARS = 16_384
 _REJECTS_AT_ONCE = 100_000
+# Of a commit's entities, the times of those furthest behind are passed on, and of the busiest that are
+# ahead. With the longest names, that fills about half a message.
+_MOST_ARRIVALS, _MOST_AHEAD = 300, 20
+_ARRIVAL = (
+    pl.col("events").sum(),
+    pl.col("oldest").min(),
+    pl.col("median").median().cast(pl.Int64),
+    pl.col("newest").max(),
+    pl.col("trailing").max().fill_null(pl.col("newest").max()),
+)
 
 
 class PendingCounts:
@@ -26,12 +45,14 @@ class PendingCounts:
         self._dictionary = new_dictionary()
         self._filtered: Counter[int] = Counter()
         self._spans: dict[int, Spans] = defaultdict(dict)
+        self._arrivals: list[pl.DataFrame] = []
         self.advances: dict[int, Advance] = {}
         self.rejects: list[bytes] = []
-        self.read = self.rejected = self.rows = 0
+        self.read = self.rejected = self.rows = self.size = 0
 
-    def add(self, batch: Batch, source: MessageLines, now: float) -> None:
+    def add(self, batch: Batch, source: MessageLines, size: int, now: float) -> None:
         self.read += batch.read
+        self.size += size
         self.move(source.next_offsets())
         for window, counts in count(batch.requests, self._settings, self._dictionary).items():
             self._counts[window].append(counts)
@@ -54,6 +75,7 @@ class PendingCounts:
             advance.first_times = (advance.first_times + first)[:RECENT_EVENTS]
             advance.last_times = (advance.last_times + last)[-RECENT_EVENTS:]
 
+        self._add_arrivals(batch.requests, partitions, now)
         self._add_rejects(batch.rejects, source)
 
     def move(self, offsets: Mapping[int, int]) -> None:
@@ -68,11 +90,35 @@ class PendingCounts:
             for window, spans in sorted(self._spans.items())
             for part in slices(window, self._cells(window), self._filtered[window], spans)
         )
-        return pack(
-            parts,
-            CountsMessage(
-                at=now, read=self.read, rejected=self.rejected, topic_id=topic_id, advances=self.advances
-            ),
+        last = CountsMessage(
+            at=now, read=self.read, rejected=self.rejected, topic_id=topic_id, advances=self.advances
+        )
+        if self._arrivals:
+            arrivals = pl.concat(self._arrivals).group_by("entity", "is_ahead").agg(_ARRIVAL)
+            ahead = pl.col("is_ahead")
+            last.arrivals = _by_entity(arrivals.filter(~ahead).bottom_k(_MOST_ARRIVALS, by="oldest"))
+            last.ahead = _by_entity(arrivals.filter(ahead).top_k(_MOST_AHEAD, by="events"))
+        return pack(parts, last)
+
+    def _add_arrivals(self, requests: pl.DataFrame, partitions: pl.Series, now: float) -> None:
+        time = pl.col("#time")
+        events = requests.select(
+            time,
+            partitions.gather(requests["#line"]),
+            entity=pl.col(self._settings.entity),
+            is_ahead=time > now + MAX_WAIT_S,
+        )
+        is_trailing = time < time.cum_max().over("partition") - MAX_WAIT_S
+        self._arrivals.append(
+            events.with_columns(trailing=pl.when(is_trailing).then(time))
+            .group_by("entity", "is_ahead")
+            .agg(
+                events=pl.len(),
+                oldest=time.min(),
+                median=time.median(),
+                newest=time.max(),
+                trailing=pl.col("trailing").max(),
+            )
         )
 
     def _add_rejects(self, rejects: pl.DataFrame, source: MessageLines) -> None:
@@ -97,3 +143,7 @@ class PendingCounts:
     def _cells(self, window: int) -> pl.DataFrame | None:
         parts = self._counts[window]
         return add_up(parts) if len(parts) > 1 else next(iter(parts), None)
+
+
+def _by_entity(arrivals: pl.DataFrame) -> dict[str, Arrival]:
+    return {entity: Arrival(*rest) for entity, _, *rest in arrivals.iter_rows()}

@@ -8,9 +8,11 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from helios_stream.stream.count.offsets import GROUP, committed_headers, offsets_counted
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.count.offsets import GROUP, committed_headers, where_to_resume
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, is_end, timed_out
+from helios_stream.stream.kafka.group_member import GroupMember
 from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
+from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.state.state_topic import read_checkpoint
 
 log = logging.getLogger(__name__)
@@ -43,19 +45,32 @@ class LogBatch:
     ends: Mapping[int, int]
 
     @property
+    def size(self) -> int:
+        return (
+            len(self.messages.lines.data) + _OVERHEAD_BYTES * len(self.messages.offsets)
+            if self.messages
+            else 0
+        )
+
+    @property
     def is_full(self) -> bool:
         """Whether it is large enough to suggest that more is waiting."""
         return self.messages is not None and len(self.messages.lines.data) > _BATCH_BYTES // 8
 
 
 class LogSource:
-    """For one thread. Set an assignment's `is_over` from any thread to read again from the last commit."""
+    """For one thread. A batch is no larger than the `pace` lets a transaction be, give or take a message.
 
-    def __init__(self, kafka: Kafka, topic: str) -> None:
-        self._kafka, self._topic = kafka, topic
+    From any thread, set an assignment's `is_over` to read again from the last commit, or `must_rejoin` to
+    do so with a new client.
+    """
+
+    def __init__(self, kafka: Kafka, topic: str, pace: Pace) -> None:
+        self._kafka, self._topic, self._pace = kafka, topic, pace
+        self.must_rejoin = False
         self._consumer: Any = None
         self._is_defined = False
-        self._limit = 20
+        self._mean_bytes = _GROUP_BYTES // 20
         self.assignment: Assignment | None = None
 
     def fetch(self) -> LogBatch | None:
@@ -76,13 +91,14 @@ class LogSource:
             consumer.close()
 
     def _fetch(self) -> LogBatch | None:
+        if self.must_rejoin:
+            self.must_rejoin = False
+            raise timed_out(f"Reading {self._topic}")
         if self._consumer is None:
-            self._consumer = self._kafka.consumer(
-                GROUP,
-                partition_assignment_strategy="roundrobin",
-                max_partition_fetch_bytes=2 << 20,
+            consumer = self._kafka.consumer(
+                GROUP, partition_assignment_strategy="roundrobin", max_partition_fetch_bytes=2 << 20
             )
-            self._consumer.subscribe([self._topic], self._assign, self._revoke, self._revoke)
+            self._consumer = GroupMember(consumer, self._topic, self._assign, self._revoke)
         # Nothing is counted until the rank agent has recorded the settings that all workers must share.
         if not self._is_defined:
             if read_checkpoint(self._kafka) is None:
@@ -97,7 +113,7 @@ class LogSource:
         assignment = self.assignment
         if assignment is None:
             for early in self._consumer.consume(1, _JOIN_WAIT_S):
-                _is_end(early)
+                is_end(early)
                 self._rewind()  # So that what came with the assignment is read again.
             return None
         ends: dict[int, int] = {}
@@ -110,24 +126,18 @@ class LogSource:
 
     def _consume(self, assignment: Assignment, ends: dict[int, int]) -> Iterator[list[Message]]:
         """Yield a batch in small groups. Between them, the thread that parses can take the interpreter."""
-        size, deadline = 0, time.monotonic() + _WAIT_S
-        while (
-            size < _BATCH_BYTES
-            and assignment is self.assignment
-            and (left := deadline - time.monotonic()) > 0
-        ):
-            messages = self._consumer.consume(self._limit, left)
+        size, most, deadline = 0, min(_BATCH_BYTES, self._pace.limit), time.monotonic() + _WAIT_S
+        while size < most and assignment is self.assignment and (left := deadline - time.monotonic()) > 0:
+            messages = self._consumer.consume(min(_GROUP_BYTES, most - size) // self._mean_bytes + 1, left)
             if any(map(Message.error, messages)):
-                ends |= {message.partition(): message.offset() for message in messages if _is_end(message)}
+                ends |= {message.partition(): message.offset() for message in messages if is_end(message)}
                 messages = [message for message in messages if not message.error()]
             if sample := messages[:: len(messages) // 16 + 1]:
-                mean_bytes = sum(map(len, sample)) // len(sample) + _OVERHEAD_BYTES
-                size, self._limit = size + mean_bytes * len(messages), _GROUP_BYTES // mean_bytes + 1
+                self._mean_bytes = sum(map(len, sample)) // len(sample) + _OVERHEAD_BYTES
+                size += self._mean_bytes * len(messages)
                 yield messages
 
     def _assign(self, consumer: Any, partitions: list[TopicPartition]) -> None:
-        if consumer is not self._consumer:  # It is closing.
-            return
         group = consumer.consumer_group_metadata()
         if not consumer.memberid():  # Kafka would take a commit without a member id from anyone.
             raise KafkaException(KafkaError(KafkaError.UNKNOWN_MEMBER_ID, "The group dropped this worker"))
@@ -151,14 +161,14 @@ class LogSource:
         for answer in answers:
             if answer.error:
                 raise KafkaException(answer.error)
-        offsets = {answer.partition: answer.offset for answer in answers if answer.offset >= 0}
-        assignment = Assignment(group, self._kafka.topic_id(self._topic), {}, committed_headers(answers))
-        if len(offsets) < len(partitions):  # A new partition, or the group's offsets have expired.
-            offsets = offsets_counted(self._kafka, assignment.topic_id) | offsets
+        topic_id = self._kafka.topic_id(self._topic)
+        offsets, skipped = where_to_resume(self._kafka, self._topic, topic_id, answers)
+        assignment = Assignment(group, topic_id, {}, committed_headers(answers), skipped)
 
         starts = self._kafka.starts(self._topic, partitions)
-        for partition, end in self._kafka.ends(self._topic, partitions, stable=False).items():
-            offset = offsets.get(partition, starts[partition])
+        offsets = starts | offsets
+        for partition, end in self._kafka.ends_past(self._topic, offsets).items():
+            offset = offsets[partition]
             assignment.offsets[partition] = min(max(offset, starts[partition]), end)
             if assignment.offsets[partition] != offset:
                 log.error(
@@ -169,11 +179,3 @@ class LogSource:
                 )
                 assignment.lost.add(partition)
         return assignment
-
-
-def _is_end(message: Message) -> bool:
-    """Raises KafkaException if it is any other error."""
-    error = message.error()
-    if error and error.code() != KafkaError._PARTITION_EOF:
-        raise KafkaException(error)
-    return error is not None

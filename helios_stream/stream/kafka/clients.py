@@ -1,30 +1,38 @@
 """Kafka clients with the user's settings, the names of Helios's topics, and what Kafka's errors mean."""
 
 import logging
+import math
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeVar
 
 from confluent_kafka import (
+    OFFSET_END,
+    OFFSET_INVALID,
     Consumer,
     IsolationLevel,
     KafkaError,
     KafkaException,
+    Message,
     Producer,
     TopicCollection,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, OffsetSpec
+from confluent_kafka.admin import AdminClient, ClusterMetadata, OffsetSpec
 
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.settings import Settings
+from helios_stream.stream.kafka.brokers import KnownBrokers
 
 log = logging.getLogger(__name__)
 
 TIMEOUT_S = 10.0
+_ASK_AGAIN_S = 0.2
+_STALE_FOR_S = 4.0  # Two of a broker's heartbeats to its controller.
+_GIVEN_FIRST_S = 2.0  # How long --brokers has to answer alone, before remembered brokers are tried too.
 
 Client = TypeVar("Client", Consumer, Producer, AdminClient)
 
@@ -35,6 +43,9 @@ _FIXED = {
     "request.required.acks", "transactional.id",
 }  # fmt: skip
 _SECRET = re.compile(r"password|secret|passphrase|key\.pem|jaas|oauthbearer\.config")
+_LEADER_MOVES = (
+    KafkaError.LEADER_NOT_AVAILABLE, KafkaError.NOT_LEADER_FOR_PARTITION, KafkaError.OFFSET_NOT_AVAILABLE,
+)  # fmt: skip
 _ACLS = "Grant the ACLs that the operations page lists."
 _PERMANENT = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED: _ACLS,
@@ -75,19 +86,35 @@ class Kafka:
         self.topics = Topics.of(settings.app_id)
         self._secrets = [value for key, value in settings.kafka.items() if value and _SECRET.search(key)]
         self._last_error: KafkaError | None = None
+        self.brokers = KnownBrokers(given=settings.brokers)
+        # It is replaced as brokers become known. Hold on to it while you wait for its futures.
         self.admin = self._client(AdminClient, {})
+        self.failed_at = -math.inf  # On the monotonic clock, when a question about a topic last failed.
 
-    def connect(self, gives_up: Callable[[], bool] = lambda: False) -> None:
-        """Raise HeliosError unless a broker answers within a few seconds."""
-        deadline = time.monotonic() + TIMEOUT_S
+    def connect(
+        self, gives_up: Callable[[], bool] = lambda: False, remembered: KnownBrokers | None = None
+    ) -> None:
+        """Raise HeliosError unless a broker answers within a few seconds.
+
+        --brokers is asked first, as its name may have come to mean another cluster than is `remembered`.
+        """
+        began, given = time.monotonic(), self.brokers
+        remembered = remembered if remembered and remembered.given == given.given else None
+        deadline = began + TIMEOUT_S + (_GIVEN_FIRST_S if remembered else 0)
         while True:
+            if remembered and time.monotonic() - began > _GIVEN_FIRST_S:
+                self._know(remembered)
             try:
-                self.admin.list_topics(self.topics.state, timeout=1)
+                cluster = self.admin.list_topics(self.topics.state, timeout=1)
             except KafkaException as failure:
                 self.admin.poll(0)
                 error = self._last_error or failure.args[0]
             else:
-                return
+                if self.brokers.cluster_id in ("", cluster.cluster_id):
+                    return self._know(self.brokers.with_news(cluster))
+                remembered = None  # One of its addresses is now another cluster's.
+                self._know(given)
+                continue
             is_refused = (
                 error.code() in (KafkaError._AUTHENTICATION, KafkaError._SSL) or " alert " in error.str()
             )
@@ -123,9 +150,18 @@ class Kafka:
         usual = {"enable_idempotence": True, "partitioner": "murmur2_random", "compression_type": "lz4"}
         return self._client(Producer, usual | defaults)
 
+    def metadata(self, topic: str) -> ClusterMetadata:
+        try:
+            cluster = self.admin.list_topics(topic, timeout=TIMEOUT_S)
+        except KafkaException:
+            self.failed_at = time.monotonic()
+            raise
+        self._know(self.brokers.with_news(cluster))
+        return cluster
+
     def partitions(self, topic: str) -> list[int] | None:
         """None if there is no such topic."""
-        found = self.admin.list_topics(topic, timeout=TIMEOUT_S).topics[topic]
+        found = self.metadata(topic).topics[topic]
         if found.error and found.error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
             return None
         if found.error:
@@ -139,20 +175,21 @@ class Kafka:
 
     def is_embedded(self) -> bool:
         """librdkafka's built-in broker has no controller, so it answers no call that describes a topic."""
-        cluster = self.admin.list_topics(self.topics.state, timeout=TIMEOUT_S)
-        return (cluster.cluster_id or "").startswith("mockCluster")
+        return (self.metadata(self.topics.state).cluster_id or "").startswith("mockCluster")
 
     def topic_id(self, topic: str) -> str:
         if self.is_embedded():
             return topic
-        described = self.admin.describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT_S)
+        admin = self.admin
+        described = admin.describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT_S)
         return str(described[topic].result().topic_id)
 
-    def offset_at(self, topic: str, time_s: float) -> int:
-        """The first offset of partition 0 that was written at that time or later, or else its end."""
+    def offset_at(self, topic: str, time_s: float, partition: int = 0) -> int:
+        """The first committed offset that was written at that time or later, or else the stable end."""
+        end = self.ends(topic, [partition])[partition]  # Asked first, so that nothing slips in between.
         spec = OffsetSpec.for_timestamp(int(time_s * 1000))
-        offset = self._offsets(topic, [0], spec, IsolationLevel.READ_UNCOMMITTED)[0]
-        return offset if offset >= 0 else self.ends(topic, [0], stable=False)[0]
+        found = self._offsets(topic, [partition], spec, IsolationLevel.READ_COMMITTED, least=OFFSET_END)
+        return end if found[partition] == OFFSET_END else found[partition]
 
     def starts(self, topic: str, partitions: Iterable[int] | None = None) -> dict[int, int]:
         return self._offsets(topic, partitions, OffsetSpec.earliest(), IsolationLevel.READ_UNCOMMITTED)
@@ -163,6 +200,18 @@ class Kafka:
         """The next offsets. With `stable`, they stop short of transactions that are still open."""
         level = IsolationLevel.READ_COMMITTED if stable else IsolationLevel.READ_UNCOMMITTED
         return self._offsets(topic, partitions, OffsetSpec.latest(), level)
+
+    def ends_past(self, topic: str, offsets: Mapping[int, int]) -> dict[int, int]:
+        """The ends of partitions that were read to these offsets. One that falls short is asked for again.
+
+        A broker that wakes from a hang answers as the leader that it was, until it hears of its successor.
+        """
+        deadline = time.monotonic() + _STALE_FOR_S
+        while True:
+            ends = self.ends(topic, offsets, stable=False)
+            if all(ends[number] >= at for number, at in offsets.items()) or time.monotonic() > deadline:
+                return ends
+            time.sleep(_ASK_AGAIN_S)
 
     def explain(self, failure: KafkaException) -> str:
         """Describe an error that may pass. Raise HeliosError for one that will not."""
@@ -177,17 +226,37 @@ class Kafka:
             text = text.replace(secret, "[secret]")
         return " ".join(text.split())
 
-    def _offsets(self, topic: str, partitions: Iterable[int] | None, spec: Any, level: Any) -> dict[int, int]:
+    def _offsets(
+        self, topic: str, partitions: Iterable[int] | None, spec: Any, level: Any, least: int = 0
+    ) -> dict[int, int]:
+        """While a partition has no leader, librdkafka may give it the offset -1001, and no error."""
         partitions = self.need_partitions(topic) if partitions is None else partitions
         asked = {TopicPartition(topic, partition): spec for partition in partitions}
         if not asked:
             return {}
-        answers = self.admin.list_offsets(asked, isolation_level=level, request_timeout=TIMEOUT_S)
-        return {where.partition: answer.result().offset for where, answer in answers.items()}
+        deadline = time.monotonic() + TIMEOUT_S
+        try:
+            while time.monotonic() < deadline:
+                admin = self.admin
+                answers = admin.list_offsets(asked, isolation_level=level, request_timeout=TIMEOUT_S)
+                found = {where.partition: _offset_in(answer) for where, answer in answers.items()}
+                if min(found.values()) >= least:
+                    return found
+                time.sleep(_ASK_AGAIN_S)
+            raise timed_out(f"Waiting for a leader of {topic}")
+        except KafkaException:
+            self.failed_at = time.monotonic()
+            raise
+
+    def _know(self, brokers: KnownBrokers) -> None:
+        """A client that loses all its brokers goes back to those that it was made with."""
+        is_news, self.brokers = brokers.bootstrap != self.brokers.bootstrap, brokers
+        if is_news:
+            self.admin = self._client(AdminClient, {})
 
     def _client(self, kind: type[Client], defaults: dict[str, Any]) -> Client:
         config: dict[str, Any] = {
-            "bootstrap.servers": self.settings.brokers,
+            "bootstrap.servers": self.brokers.bootstrap,
             "client.id": self.settings.app_id,
             "allow.auto.create.topics": False,
             "enable.metrics.push": False,
@@ -209,6 +278,18 @@ class Kafka:
         log.debug("Kafka client: %s", self.scrub(error.str()))
 
 
+def is_end(message: Message) -> bool:
+    """Whether it marks the end of a partition. Raises KafkaException if it is any other error."""
+    error = message.error()
+    if error and error.code() != KafkaError._PARTITION_EOF:
+        raise KafkaException(error)
+    return error is not None
+
+
+def timed_out(what: str) -> KafkaException:
+    return KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{what} timed out"))
+
+
 @contextmanager
 def embedded_broker(topics: Iterable[str]) -> Iterator[str]:
     """Start librdkafka's built-in broker on loopback, and yield its address.
@@ -221,6 +302,15 @@ def embedded_broker(topics: Iterable[str]) -> Iterator[str]:
         host.list_topics(topic, timeout=TIMEOUT_S)
     (broker,) = host.list_topics(timeout=TIMEOUT_S).brokers.values()
     yield f"{broker.host}:{broker.port}"
+
+
+def _offset_in(answer: Any) -> int:
+    try:
+        return int(answer.result().offset)
+    except KafkaException as failure:
+        if failure.args[0].code() in _LEADER_MOVES:
+            return OFFSET_INVALID
+        raise
 
 
 def _dotted(key: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, timed_out
 
 OffsetRanges = Mapping[int, range]  # Offsets, for each partition.
 
@@ -49,7 +49,7 @@ class RangeReader:
                     if first is not None:
                         heard_at = time.monotonic()
                     elif time.monotonic() - heard_at > TIMEOUT_S:
-                        raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"Reading {topic} timed out"))
+                        raise timed_out(f"Reading {topic}")
                     polled = [] if first is None else [first, *self._consumer.consume(_MESSAGES, 0)]
                     yield self._wanted(topic, polled, pending)
             finally:

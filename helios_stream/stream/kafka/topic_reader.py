@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, timed_out
 
 
 class TopicReader:
@@ -57,7 +57,7 @@ class TopicReader:
             if self.position != before:
                 moved_at = time.monotonic()
             elif time.monotonic() - moved_at > 3 * TIMEOUT_S:
-                raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"Reading {self._topic} timed out"))
+                raise timed_out(f"Reading {self._topic}")
 
     def close(self) -> None:
         self._consumer.close()

@@ -12,6 +12,7 @@ from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 
 log = logging.getLogger(__name__)
 
+_USUAL_REPLICAS = 3  # With min.insync.replicas=2, one broker can be lost without stopping anything.
 _HOUR_MS = 3_600_000
 # Kafka deletes and compacts only closed segments, so they are rolled often.
 _SEGMENTS = {"segment.ms": 6 * _HOUR_MS, "segment.bytes": 128 << 20, "max.message.bytes": 1_048_588}
@@ -30,37 +31,84 @@ def prepare_topics(kafka: Kafka, log_topic: str) -> None:
         raise HeliosError(
             f"There is no topic {log_topic}. Check --topic, or put logs on it with `helios send`."
         )
-    results = _WEEK | {"retention.ms": kafka.settings.retention * 1000}
-    wanted = dict.fromkeys([topics.recommendations, topics.windows], results)
-    wanted |= dict.fromkeys([topics.counts, topics.rejects], _WEEK)
-    wanted |= dict.fromkeys([topics.state, topics.verdicts], _COMPACTED)
+    wanted = own_topics(kafka)
     created = create_topics(kafka, wanted)
     _warn_unless_compacted(kafka, [name for name in (topics.state, topics.verdicts) if name not in created])
+    _warn_of_few_replicas(kafka, list(wanted), log_topic)
+
+
+def own_topics(kafka: Kafka) -> dict[str, Mapping[str, object]]:
+    """Helios's topics, each with its settings."""
+    topics, results = kafka.topics, _WEEK | {"retention.ms": kafka.settings.retention * 1000}
+    return {
+        **dict.fromkeys([topics.recommendations, topics.windows], results),
+        **dict.fromkeys([topics.counts, topics.rejects], _WEEK),
+        **dict.fromkeys([topics.state, topics.verdicts], _COMPACTED),
+    }
 
 
 def create_topics(kafka: Kafka, wanted: Mapping[str, Mapping[str, object]], partitions: int = 1) -> list[str]:
-    """Create those that are missing, with the broker's replication factor, and return their names."""
+    """Create those that are missing, and return their names."""
     missing = [name for name in wanted if kafka.partitions(name) is None]
     if not missing:
         return []
-    new = [
-        NewTopic(name, partitions, -1, config={k: str(v) for k, v in wanted[name].items()})
-        for name in missing
-    ]
-    for name, answer in kafka.admin.create_topics(new, request_timeout=3 * TIMEOUT_S).items():
-        try:
-            answer.result()
-        except KafkaException as failure:
-            if failure.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+    # Metadata leaves out brokers that are down, so only the controller can tell how many there are.
+    asked, log_topic = kafka.settings.replication, kafka.settings.topic
+    most = asked or max(_USUAL_REPLICAS, _replicas(kafka, log_topic) if log_topic else 0)
+    left = missing
+    for replicas in range(most, 0, -1):
+        refusals = _create(kafka, {name: wanted[name] for name in left}, partitions, replicas)
+        for name, error in refusals.items():
+            is_too_many = error.code() == KafkaError.INVALID_REPLICATION_FACTOR
+            if not is_too_many or asked or replicas == 1:
                 settings = "".join(f", {key}={value}" for key, value in wanted[name].items())
+                fix = f"Have it created with partitions={partitions}{settings}"
                 raise HeliosError(
-                    f"Cannot create the topic {name}: {failure.args[0].str().rstrip('.')}. Have it created "
-                    f"with partitions={partitions}{settings}."
-                ) from None
+                    f"Cannot create the topic {name}: {error.str().rstrip('.')}. "
+                    f"{'Lower --replication' if is_too_many and asked else fix}."
+                )
+        if not (left := list(refusals)):
+            break
     deadline = time.monotonic() + TIMEOUT_S
     while not all(_is_served(kafka, name) for name in missing) and time.monotonic() < deadline:
         time.sleep(0.02)
     return missing
+
+
+def _create(
+    kafka: Kafka, wanted: Mapping[str, Mapping[str, object]], partitions: int, replicas: int
+) -> dict[str, KafkaError]:
+    """Return the errors of those that still do not exist."""
+    new = [
+        NewTopic(name, partitions, replicas, config={key: str(value) for key, value in config.items()})
+        for name, config in wanted.items()
+    ]
+    admin, refusals = kafka.admin, {}
+    for name, answer in admin.create_topics(new, request_timeout=3 * TIMEOUT_S).items():
+        try:
+            answer.result()
+        except KafkaException as failure:
+            if failure.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                refusals[name] = failure.args[0]
+    return refusals
+
+
+def _replicas(kafka: Kafka, topic: str) -> int:
+    """Of the partition that has the fewest, or 0 if there is no such topic."""
+    return min(
+        (len(one.replicas) for one in kafka.metadata(topic).topics[topic].partitions.values()), default=0
+    )
+
+
+def _warn_of_few_replicas(kafka: Kafka, names: list[str], log_topic: str) -> None:
+    usual = _replicas(kafka, log_topic)
+    if few := {name: count for name in names if 0 < (count := _replicas(kafka, name)) < usual}:
+        log.warning(
+            "The log topic has %d replicas, and these have fewer: %s. Losing a broker could stop Helios or "
+            "lose what it keeps there. Add replicas with kafka-reassign-partitions.",
+            usual,
+            ", ".join(f"{name} ({count})" for name, count in few.items()),
+        )
 
 
 def _is_served(kafka: Kafka, topic: str) -> bool:

@@ -1,6 +1,7 @@
 """Writes messages, and the source offsets that they stand for, all or not at all."""
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from functools import partial
@@ -8,7 +9,8 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
 
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, timed_out
+from helios_stream.stream.kafka.pace import Pace
 
 BY_KEY = -1
 _ATTEMPTS = 2
@@ -26,14 +28,16 @@ class Transactions:
 
     After any KafkaException, drop it and make another. That is safe for each of librdkafka's three kinds
     of error (retriable, abortable and fatal), and it is the only way to learn how a commit that timed
-    out has ended: the caller then reads again what Kafka holds.
+    out has ended: the caller then reads again what Kafka holds. Keep the `pace` for the next one.
     """
 
-    def __init__(self, kafka: Kafka, name: str, timeout_s: int, compression: str) -> None:
+    def __init__(
+        self, kafka: Kafka, name: str, pace: Pace, heartbeat: Callable[[], None] = lambda: None
+    ) -> None:
+        self._pace, self._heartbeat = pace, heartbeat
         self._producer = kafka.producer(
             transactional_id=f"{kafka.settings.app_id}-{name}",
-            transaction_timeout_ms=timeout_s * 1000,
-            compression_type=compression,
+            transaction_timeout_ms=pace.timeout_s * 1000,
             queue_buffering_max_kbytes=65_536,
             # A checkpoint of many open windows is larger than a broker takes, until it is compressed.
             message_max_bytes=4_000_000,
@@ -42,19 +46,53 @@ class Transactions:
             # Bootstrapping again strands the cached group coordinator. A new producer bootstraps anyway.
             metadata_recovery_strategy="none",
         )
-        _retry(self._producer.init_transactions)
+        try:
+            self._retry(self._producer.init_transactions)
+        except KafkaException as failure:
+            if failure.args[0].code() == KafkaError.INVALID_TRANSACTION_TIMEOUT and pace.shorten_timeout():
+                raise timed_out("A transaction that cannot be made smaller") from None
+            raise
 
     def commit(
-        self, messages: Iterable[Outgoing], offsets: Sequence[TopicPartition] = (), group: Any = None
+        self,
+        messages: Iterable[Outgoing],
+        size: int,
+        offsets: Sequence[TopicPartition] = (),
+        group: Any = None,
     ) -> None:
-        """`group` is the consumer's group metadata at its assignment. Kafka refuses it after a rebalance."""
-        self._producer.begin_transaction()
-        for message in messages:
-            produce(self._producer, message)
-        if offsets:
-            send = partial(self._producer.send_offsets_to_transaction, list(offsets), group)
-            _retry(partial(_within_timeout, send))
-        _retry(self._producer.commit_transaction)
+        """`size` is in the pace's measure, or 0 if the transaction could be no smaller.
+
+        `group` is the consumer's group metadata at its assignment. Kafka refuses it after a rebalance.
+        """
+        began = time.monotonic()
+        try:
+            self._producer.begin_transaction()
+            for message in messages:
+                produce(self._producer, message)
+                self._heartbeat()
+            if offsets:
+                send = partial(self._producer.send_offsets_to_transaction, list(offsets), group)
+                self._retry(partial(_within_timeout, send))
+            self._retry(self._producer.commit_transaction)
+        except KafkaException:
+            self._pace.note_failure(size, time.monotonic() - began)
+            raise
+        self._pace.note_commit(size, time.monotonic() - began)
+
+    def _retry(self, call: Callable[[float], object]) -> None:
+        """An attempt during which the broker took messages does not count."""
+        attempts = 0
+        while True:
+            queued = self._producer.flush(0)
+            try:
+                call(TIMEOUT_S)
+            except KafkaException as failure:
+                attempts = 0 if self._producer.flush(0) < queued else attempts + 1
+                if attempts == _ATTEMPTS or not failure.args[0].retriable():
+                    raise
+                self._heartbeat()
+            else:
+                return
 
 
 def produce(producer: Producer, message: Outgoing, **options: Any) -> None:
@@ -66,17 +104,18 @@ def produce(producer: Producer, message: Outgoing, **options: Any) -> None:
             producer.poll(0.05)
 
 
-def deliver(kafka: Kafka, message: Outgoing) -> int:
-    """Write one message outside any transaction, and return its offset. A retry may write it twice."""
+def deliver(kafka: Kafka, *messages: Outgoing) -> int:
+    """Write messages outside any transaction, and return the highest offset. A retry may write one twice."""
     reports: list[tuple[KafkaError | None, Message]] = []
     producer = kafka.producer(enable_idempotence=False, message_timeout_ms=int(TIMEOUT_S * 1000), linger_ms=0)
-    produce(producer, message, on_delivery=lambda error, sent: reports.append((error, sent)))
-    while not reports:
+    for message in messages:
+        produce(producer, message, on_delivery=lambda error, sent: reports.append((error, sent)))
+    while len(reports) < len(messages):
         producer.poll(0.1)
-    error, sent = reports[0]
-    if error:
-        raise KafkaException(error)
-    return sent.offset() or 0
+    for error, _ in reports:
+        if error:
+            raise KafkaException(error)
+    return max((sent.offset() or 0 for _, sent in reports), default=0)
 
 
 def _within_timeout(call: Callable[[float], object], timeout_s: float) -> None:
@@ -97,15 +136,4 @@ def _within_timeout(call: Callable[[float], object], timeout_s: float) -> None:
     try:
         outcome.result(1.2 * timeout_s)
     except TimeoutError:
-        raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "Sending offsets timed out")) from None
-
-
-def _retry(call: Callable[[float], object]) -> None:
-    for attempt in range(1, _ATTEMPTS + 1):
-        try:
-            call(TIMEOUT_S)
-        except KafkaException as failure:
-            if attempt == _ATTEMPTS or not failure.args[0].retriable():
-                raise
-        else:
-            return
+        raise timed_out("Sending offsets") from None

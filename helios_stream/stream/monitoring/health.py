@@ -21,7 +21,7 @@ class Health:
         try:
             yield
         finally:
-            del self._busy_since[stage]
+            self._busy_since.pop(stage, None)
 
     def heartbeat(self, stage: str) -> None:
         """Say that a long step is getting on."""

@@ -23,7 +23,9 @@ _EVENTS = {
 _GAUGES = {
     "open_windows": "Windows that have events and are not yet published.",
     "open_cells": "Rows held for open windows. A cell may have several until they are merged.",
-    "watermark_delay_seconds": "The clock less the watermark. Absent while a partition's time is unknown.",
+    "watermark_delay_seconds": "The clock less the watermark. Absent until that is known.",
+    "batch_wait_seconds": "How much longer than the lateness windows wait, for sites that ship in batches.",
+    "off_time_entities": "Entities whose events were late or far ahead in the last day, up to 100.",
     "counts_lag_messages": "Offsets of the counts topic that the rank agent has yet to read.",
 }
 
@@ -36,6 +38,7 @@ class Metrics(Collector):
         ProcessCollector(registry=registry)
         self._values: dict[str, float] = {}
         self._delays: dict[str, float] = {}
+        self._watermark: float | None = None
         registry.register(self)
 
         def counter(name: str, text: str, **labels: tuple[str, ...]) -> Counter:
@@ -60,8 +63,8 @@ class Metrics(Collector):
         )
         self.notifications = counter(
             "notifications",
-            "Requests to Alertmanager or the webhook.",
-            outcome=("sent", "retried", "dropped"),
+            "Requests to a receiver: `sent`, `resent`, `retried`, `dropped`, or too `old` to make.",
+            outcome=("sent", "resent", "retried", "dropped", "old"),
         )
         self._active = gauge("rank_agent_active", "1 on the worker that is the rank agent.")
         self._windows = counter("windows_published", "Windows that this worker has published.")
@@ -88,21 +91,27 @@ class Metrics(Collector):
         self._last.set_to_current_time()
         self._close.observe(seconds)
 
-    def show_delays(self, watermark: float | None, counts_lag: int) -> None:
-        delay = {} if watermark is None else {"watermark_delay_seconds": time.time() - watermark}
-        self._delays = {"counts_lag_messages": counts_lag, **delay}
+    def show_time(self, watermark: float, wait_s: float) -> None:
+        self._watermark = watermark
+        self._delays["batch_wait_seconds"] = wait_s
+
+    def show_lag(self, messages: int) -> None:
+        self._delays["counts_lag_messages"] = messages
 
     def show(self, progress: Progress | None) -> None:
         """Take the rank agent's figures, all at one moment. None when this worker is not it."""
         self._active.set(progress is not None)
         if progress is None:
-            self._values, self._delays = {}, {}
+            self._values, self._delays, self._watermark = {}, {}, None
             return
+        if self._watermark is not None:
+            self._delays["watermark_delay_seconds"] = time.time() - self._watermark
         cells = sum(sum(window.rows) for window in progress.windows.values())
         self._values = (
             progress.accounting.model_dump()
             | self._delays
             | {"open_windows": len(progress.windows), "open_cells": cells}
+            | {"off_time_entities": len(progress.delays.off_time)}
         )
 
     def collect(self) -> Iterator[Metric]:

@@ -12,15 +12,17 @@ from pydantic import ValidationError
 
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.monitoring.metrics import Metrics
+from helios_stream.stream.notify.firing import Firing
 from helios_stream.stream.notify.notice import GIVE_UP_AFTER_S, Notice
 from helios_stream.stream.notify.outbox import Outbox, Pending
-from helios_stream.stream.notify.post import Answer, post
+from helios_stream.stream.notify.post import Answer, post, post_all
 from helios_stream.stream.notify.receivers import Receiver
 
 log = logging.getLogger(__name__)
 
 FIRST_BACKOFF_S = 1.0
 FLUSH_WITHIN_S = 30.0
+RESEND_EVERY_S = 60.0  # As Prometheus does. Alertmanager keeps alerts in memory only.
 
 _LONGEST_BACKOFF_S = 60.0
 _WAIT_S = 0.2
@@ -37,8 +39,11 @@ class Notifier:
         self.name = f"notify {receiver.name}"
         self._kafka, self._receiver, self._outcomes = kafka, receiver, metrics.notifications
         self._loop = asyncio.get_running_loop()
-        self._outbox = Outbox(kafka, f"notify-{receiver.name}", self._choose)
+        self._outbox = Outbox(kafka, receiver.group, self._choose)
         self._request: tuple[Pending, Future[Answer]] | None = None
+        self._firing = Firing(kafka) if receiver.forgets else None
+        self._resending: Future[list[Answer]] | None = None
+        self._resent_at = time.monotonic()
         self._backoff_s = self._retry_at = 0.0
         self._warned_at = -math.inf
         self._flush_asked, self._flushed = threading.Event(), threading.Event()
@@ -49,6 +54,7 @@ class Notifier:
         try:
             is_due = self._outbox.first is not None and time.monotonic() >= self._retry_at
             self._outbox.fill(0 if is_due else _WAIT_S)
+            self._resend()
             self._send()
             self._settle(_WAIT_S)
             if self._flush_asked.is_set() and not self._flushed.is_set():
@@ -77,6 +83,8 @@ class Notifier:
         try:
             self._settle(_WAIT_S)
         finally:
+            if self._resending:
+                self._resending.cancel()
             self._abandon()
             self._outbox.close()
 
@@ -90,6 +98,7 @@ class Notifier:
             return None
         if notice.is_current(published_at, self._kafka.settings):
             return notice
+        self._outcomes.labels("old").inc()
         if time.monotonic() - self._warned_at > _WARN_EVERY_S:
             self._warned_at = time.monotonic()
             log.warning(
@@ -110,6 +119,20 @@ class Notifier:
             return
         body = self._receiver.body(first.notice, self._kafka.settings.app_id, time.time())
         self._request = first, asyncio.run_coroutine_threadsafe(post(self._receiver.url, body), self._loop)
+
+    def _resend(self) -> None:
+        if self._resending and self._resending.done():
+            answers, self._resending = self._resending.result(), None
+            for outcome, cause in answers:
+                self._outcomes.labels("resent" if outcome == "sent" else "retried").inc()
+                if outcome != "sent":
+                    log.warning("Cannot remind the %s of what is firing: %s.", self._receiver.name, cause)
+        if self._firing and not self._resending and time.monotonic() - self._resent_at >= RESEND_EVERY_S:
+            self._resent_at = time.monotonic()
+            bodies = self._firing.bodies(self._outbox.offsets(), time.time())
+            self._resending = asyncio.run_coroutine_threadsafe(
+                post_all(self._receiver.url, bodies), self._loop
+            )
 
     def _settle(self, wait_s: float) -> None:
         if self._request is None or not wait([self._request[1]], wait_s).done:

@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaException, Message, TopicPartition
 
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, is_end
+from helios_stream.stream.kafka.group_member import GroupMember
 from helios_stream.stream.notify.notice import OLD_AFTER_S, Notice
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ class Outbox:
     def fill(self, wait_s: float) -> None:
         """Read on. Call it often even when nothing is taken out, or the group drops this worker."""
         if self._consumer is None:
-            self._consumer = self._kafka.consumer(
+            consumer = self._kafka.consumer(
                 self._group,
                 partition_assignment_strategy="cooperative-sticky",
                 auto_offset_reset="earliest",
@@ -57,7 +58,7 @@ class Outbox:
                 enable_auto_commit=True,
                 auto_commit_interval_ms=1000,
             )
-            self._consumer.subscribe([self._topic], self._assign, self._revoke, self._revoke)
+            self._consumer = GroupMember(consumer, self._topic, self._assign, self._revoke)
         if self._is_paused != (len(self._pending) >= _MAX_HELD):
             self._is_paused = not self._is_paused
             (self._consumer.pause if self._is_paused else self._consumer.resume)(self._consumer.assignment())
@@ -74,10 +75,14 @@ class Outbox:
 
     def has_passed(self, ends: Mapping[int, int]) -> bool:
         """Say whether all before these offsets is dealt with, by this worker or by another."""
-        offsets = self._offsets()
+        offsets = self.offsets()
         if elsewhere := [TopicPartition(self._topic, number) for number in ends.keys() - offsets.keys()]:
             offsets |= {one.partition: one.offset for one in self._consumer.committed(elsewhere, TIMEOUT_S)}
         return all(max(offsets[number], 0) >= end for number, end in ends.items())
+
+    def offsets(self) -> dict[int, int]:
+        """For each of this worker's partitions, the first that has yet to be dealt with."""
+        return self._read_to | {one.partition: one.offset for one in reversed(self._pending)}
 
     def close(self) -> None:
         consumer, self._consumer = self._consumer, None
@@ -86,21 +91,16 @@ class Outbox:
             consumer.close()
 
     def _take(self, message: Message) -> None:
-        error, partition, offset = message.error(), message.partition() or 0, message.offset() or 0
-        if error and error.code() != KafkaError._PARTITION_EOF:
-            raise KafkaException(error)
+        is_record, partition, offset = not is_end(message), message.partition() or 0, message.offset() or 0
         if partition not in self._read_to:
             return
-        self._read_to[partition] = offset + (error is None)
+        self._read_to[partition] = offset + is_record
         published_at = message.timestamp()[1] / 1000
-        if error is None and (notice := self._choose(message.value() or b"", published_at)):
+        if is_record and (notice := self._choose(message.value() or b"", published_at)):
             self._pending.append(Pending(partition, offset, published_at, notice))
 
-    def _offsets(self) -> dict[int, int]:
-        return self._read_to | {one.partition: one.offset for one in reversed(self._pending)}
-
     def _store(self) -> None:
-        if offsets := [TopicPartition(self._topic, *where) for where in self._offsets().items()]:
+        if offsets := [TopicPartition(self._topic, *where) for where in self.offsets().items()]:
             self._consumer.store_offsets(offsets=offsets)
 
     def _assign(self, consumer: Any, partitions: list[TopicPartition]) -> None:
@@ -108,22 +108,13 @@ class Outbox:
         for start in starts:
             if start.error:
                 raise KafkaException(start.error)
-            if start.offset < 0:
-                start.offset = self._recent_offset(consumer, start.partition)
+            if start.offset < 0:  # A new receiver is spared the past, but not what came while it was joining.
+                start.offset = self._kafka.offset_at(self._topic, time.time() - OLD_AFTER_S, start.partition)
         consumer.incremental_assign(starts)
         (consumer.pause if self._is_paused else consumer.resume)(starts)
         self._read_to |= {start.partition: start.offset for start in starts}
         if starts:
             log.info("This worker reads %s for the group %s.", self._topic, self._group)
-
-    def _recent_offset(self, consumer: Any, partition: int) -> int:
-        """A new receiver is spared the topic's past, but misses nothing that came while it was joining."""
-        end = self._kafka.ends(self._topic, [partition])[partition]
-        since = TopicPartition(self._topic, partition, int((time.time() - OLD_AFTER_S) * 1000))
-        (found,) = consumer.offsets_for_times([since], TIMEOUT_S)
-        if found.error:
-            raise KafkaException(found.error)
-        return end if found.offset < 0 else int(found.offset)
 
     def _revoke(self, _: Any, partitions: list[TopicPartition]) -> None:
         for partition in partitions:

@@ -1,6 +1,7 @@
 """One request to a receiver. What it reports holds no part of the address or of the answer's text."""
 
 import os
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import aiohttp
@@ -35,6 +36,16 @@ async def post(url: SecretStr, body: object) -> Answer:
     if 200 <= status < 300:
         return Answer("sent", f"HTTP {status}")
     return Answer("dropped" if status in _BODY_REFUSED else "retried", f"HTTP {status}")
+
+
+async def post_all(url: SecretStr, bodies: Iterable[object]) -> list[Answer]:
+    """One after another, until the receiver fails. A body that it refuses does not stop the rest."""
+    answers = []
+    for body in bodies:
+        answers.append(await post(url, body))
+        if answers[-1].outcome == "retried":
+            break
+    return answers
 
 
 def _cause(error: Exception) -> str:

@@ -11,30 +11,44 @@ from pydantic import SecretStr
 
 from helios_stream.analysis.records import iso
 from helios_stream.settings import Settings
+from helios_stream.settings.types import urls
 from helios_stream.stream.notify.notice import Notice
 
 WEBHOOK_VERSION = 1
+GROUPS = re.compile("notify-(?:webhook|alertmanager(?:-[0-9a-f]{8})?)")  # Behind the app id.
 
 _ALERTS_PATH = "/api/v2/alerts"
 # The next window renews an alert that goes on. This is how late that may be before the alert resolves.
-_RENEWAL_GRACE_S = 900
+RENEWAL_GRACE_S = 900
 
 
 @dataclass(frozen=True)
 class Receiver:
-    """`body` takes a notice, the app id and the clock. `name` stands for the address in logs."""
+    """`name` stands for the address in logs, and `group` names its consumer group.
+
+    `body` takes a notice, the app id and the clock. One that `forgets` is reminded of what is firing.
+    """
 
     name: str
+    group: str
     url: SecretStr
     body: Callable[[Notice, str, float], object]
+    forgets: bool = False
 
 
 def receivers(settings: Settings) -> list[Receiver]:
+    """Each Alertmanager is a receiver of its own, so one that is down holds up no other."""
     found = []
-    if settings.alertmanager:
-        found.append(Receiver("alertmanager", _alerts_url(settings.alertmanager), alertmanager_body))
+    peers = dict.fromkeys(map(_alerts_url, urls(settings.alertmanager))) if settings.alertmanager else {}
+    for number, url in enumerate(peers, 1):
+        # The first has the group that it had when it was alone. The others keep theirs in any order.
+        parts = urlsplit(url.get_secret_value())
+        where = orjson.dumps([parts.netloc.rpartition("@")[2], parts.path, parts.query])
+        group = "notify-alertmanager" + f"-{hashlib.sha256(where).hexdigest()[:8]}" * (number > 1)
+        name = f"alertmanager {number}" if len(peers) > 1 else "alertmanager"
+        found.append(Receiver(name, group, url, alertmanager_body, forgets=True))
     if settings.webhook:
-        found.append(Receiver("webhook", settings.webhook, webhook_body))
+        found.append(Receiver("webhook", "notify-webhook", settings.webhook, webhook_body))
     return found
 
 
@@ -45,7 +59,7 @@ def webhook_body(notice: Notice, app_id: str, _: float) -> object:
     return {"version": WEBHOOK_VERSION, "delivery_id": delivery_id, "app_id": app_id, **notice.to_dict()}
 
 
-def alertmanager_body(notice: Notice, app_id: str, now: float) -> object:
+def alertmanager_body(notice: Notice, app_id: str, now: float) -> list[object]:
     """Labels are an alert's identity there, so whatever changes between windows is an annotation."""
     start, end = int(notice.window_start.timestamp()), int(notice.window_end.timestamp())
     return [
@@ -71,7 +85,7 @@ def alertmanager_body(notice: Notice, app_id: str, now: float) -> object:
             },
             # A log's clock may run ahead, and Alertmanager refuses an alert that ends before it starts.
             "startsAt": iso(int(min(alert.first_seen.timestamp(), now))),
-            "endsAt": iso(int(now) + end - start + _RENEWAL_GRACE_S),
+            "endsAt": iso(int(now) + end - start + RENEWAL_GRACE_S),
         }
         for alert in notice.alerts
     ]

@@ -2,55 +2,72 @@
 
 import logging
 import time
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from helios_stream.stream.kafka.clients import Kafka
+from confluent_kafka import KafkaException
+
+from helios_stream.stream.kafka.clients import Kafka, timed_out
+from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.rank import open_windows
 from helios_stream.stream.rank.election import Term
-from helios_stream.stream.rank.publisher import Publisher
+from helios_stream.stream.rank.event_time import EventTime
+from helios_stream.stream.rank.off_time_log import OffTimeLog
+from helios_stream.stream.rank.publisher import Publisher, new_pace
 from helios_stream.stream.rank.source import CountsBatch
 from helios_stream.stream.rank.window_table import DamagedError, WindowTable
 from helios_stream.stream.state.counts_message import decoded
 from helios_stream.stream.state.verdict_topic import VerdictTopic
-from helios_stream.stream.state.watermarks import EndTracker
 
 log = logging.getLogger(__name__)
 
 _CHECK_EVERY_S = 0.5
 _CHECKPOINT_EVERY_S = 30
-_WARN_EVERY_S = 60
+_STALLED_AFTER_S = 60  # A consumer finds a new leader in well under this.
 PARK_AFTER_S = 6 * 3600
+_PUBLISHING = "publishing"
+
+
+@dataclass
+class _Active:
+    """What lasts for one term. `moved` is a position in the counts topic, and when it was reached."""
+
+    publisher: Publisher
+    time: EventTime
+    off_time_log: OffTimeLog
+    moved: tuple[int, float] = (-1, 0)
 
 
 class RankAgent:
     """For one thread. Any error ends the term, and the next term starts from what Kafka holds."""
 
-    def __init__(
-        self, kafka: Kafka, topic: str, path: Path, metrics: Metrics, heartbeat: Callable[[], None]
-    ) -> None:
+    def __init__(self, kafka: Kafka, topic: str, path: Path, metrics: Metrics, health: Health) -> None:
         self._kafka, self._settings, self._topic = kafka, kafka.settings, topic
-        self._metrics, self._heartbeat = metrics, heartbeat
+        self._metrics, self._health = metrics, health
         self._table = WindowTable(path, kafka.settings)
         self._verdicts = VerdictTopic(kafka)
+        self._pace = new_pace()
         self._term: Term | None = None
-        self._publisher: Publisher | None = None
-        self._end_tracker = EndTracker()
-        self._checked_at = self._warned_at = self._heard_until = 0.0
+        self._active: _Active | None = None
+        self._checked_at = 0.0
+        self._failed_window: int | None = None
 
     def handle(self, batch: CountsBatch) -> None:
         if self._term and self._term.is_over:
             self._end_term()
+        if batch.term is None:
+            self._health.report(_PUBLISHING, None)
         if batch.term is None or batch.term.is_over:
             return
         try:
-            publisher = self._publisher or self._begin_term(batch.term)
-            self._apply(publisher, batch)
+            active = self._active or self._begin_term(batch.term)
+            self._apply(active, batch)
             if time.monotonic() - self._checked_at >= _CHECK_EVERY_S:
-                self._close_or_checkpoint(publisher)
+                self._close_or_checkpoint(active)
                 self._checked_at = time.monotonic()
-            self._metrics.show(publisher.progress)
+            self._metrics.show(active.publisher.progress)
         except DamagedError as error:
             log.warning("The state directory is damaged (%s). Rebuilding it from Kafka.", error)
             self._table.clear()
@@ -62,65 +79,64 @@ class RankAgent:
     def close(self) -> None:
         """Leave a checkpoint, so that the next rank agent has less to read again."""
         try:
-            if self._publisher and self._term and not self._term.is_over:
-                self._publisher.checkpoint()
+            if self._active and self._term and not self._term.is_over:
+                self._active.publisher.checkpoint()
         finally:
             self._table.close()
             self._verdicts.close()
 
-    def _begin_term(self, term: Term) -> Publisher:
+    def _begin_term(self, term: Term) -> _Active:
         self._term = term
-        self._publisher = Publisher(self._kafka, self._table, self._metrics, self._heartbeat)
-        self._end_tracker, self._heard_until = EndTracker(), 0.0
-        term.position = self._publisher.progress.position
+        heartbeat = partial(self._health.heartbeat, "rank")
+        publisher = Publisher(self._kafka, self._table, self._pace, self._metrics, heartbeat)
+        progress, now = publisher.progress, time.time()
+        self._active = _Active(publisher, EventTime(progress, self._settings, now), OffTimeLog(progress, now))
+        term.position = progress.position
         log.info("This worker is the rank agent.")
-        self._finish_drain(self._publisher)
-        return self._publisher
+        self._finish_drain(self._active)
+        return self._active
 
     def _end_term(self) -> None:
         if self._term:
             self._term.is_over = True
-        self._term = self._publisher = None
+        self._term = self._active = None
         self._table.close()
         self._metrics.show(None)
 
-    def _apply(self, publisher: Publisher, batch: CountsBatch) -> None:
-        progress = publisher.progress
-        late = progress.accounting.late
+    def _apply(self, active: _Active, batch: CountsBatch) -> None:
+        progress = active.publisher.progress
         for offset, message in decoded(batch.messages):
-            open_windows.apply(offset, message, progress, self._table, self._settings)
-            self._heard_until = message.at
-            self._finish_drain(publisher)
+            now = time.time()
+            late = open_windows.apply(offset, message, progress, self._table, self._settings, now)
+            active.time.hear(message, late, now)
+            self._finish_drain(active)
             if open_windows.surplus(progress, self._settings):
-                self._close_due(publisher)
+                self._close_due(active, in_backlog=True)
                 if early := open_windows.surplus(progress, self._settings):
                     log.warning("Over --max-open-windows: publishing %d early, as incomplete.", len(early))
-                    publisher.close(early, self._verdicts.all(), early=True)
+                    self._close(active, early, {}, early=True)
         if batch.position > progress.position or batch.messages:
             progress.position = max(progress.position, batch.position)
             self._table.save(progress)
-        if progress.accounting.late > late and time.monotonic() - self._warned_at > _WARN_EVERY_S:
-            self._warned_at = time.monotonic()
-            log.warning(
-                "%d events came after their window was published, %d in all. If they are slow, and not old "
-                "logs sent again, raise --lateness.",
-                *(progress.accounting.late - late, progress.accounting.late),
-            )
+        if active.off_time_log.write(time.time()):
+            active.publisher.checkpoint()  # Every worker's console reads the names there.
 
-    def _finish_drain(self, publisher: Publisher) -> None:
-        if not publisher.progress.draining:
+    def _finish_drain(self, active: _Active) -> None:
+        progress = active.publisher.progress
+        if not progress.draining:
             return
-        if publisher.progress.windows:
-            publisher.close(sorted(publisher.progress.windows), self._verdicts.all())
+        if progress.windows:
+            self._close(active, sorted(progress.windows), {})
         else:
-            publisher.progress.draining = False
-            publisher.checkpoint()
+            progress.draining = False
+            active.publisher.checkpoint()
 
-    def _close_or_checkpoint(self, publisher: Publisher) -> None:
-        progress = publisher.progress
+    def _close_or_checkpoint(self, active: _Active) -> None:
+        publisher, progress = active.publisher, active.publisher.progress
         # A drain closes its windows at the end, so that no event is late whatever order they came in.
         if not self._settings.drain:
-            self._close_due(publisher)
+            self._check_lag(active)
+            self._close_due(active)
         before = time.time() - PARK_AFTER_S
         old = [
             start
@@ -133,18 +149,37 @@ class RankAgent:
         elif position != progress.position and time.monotonic() - checkpointed_at >= _CHECKPOINT_EVERY_S:
             publisher.checkpoint()
 
-    def _close_due(self, publisher: Publisher) -> None:
-        """Ends are asked for after the counts were read, so no partition with a backlog passes as idle."""
-        progress, now = publisher.progress, time.time()
-        behind = self._kafka.ends(self._kafka.topics.counts, [0], stable=False)[0] - progress.position
-        read_to_end = self._end_tracker.read_to_end(
-            progress.watermarks, self._kafka.ends(self._topic, stable=False)
-        )
-        heard_until = self._heard_until if behind > 0 else now
-        watermark = progress.watermarks.watermark(read_to_end, now, heard_until, self._settings.idle_after)
-        if behind <= 0:
-            progress.end_gaps(read_to_end, now)
-        self._metrics.show_delays(watermark, max(behind, 0))
-        counted_until = heard_until if all(read_to_end.values()) else self._heard_until
-        if due := open_windows.due(progress, watermark, counted_until, self._settings):
-            publisher.close(due, self._verdicts.all())
+    def _close_due(self, active: _Active, in_backlog: bool = False) -> None:
+        progress, now = active.publisher.progress, time.time()
+        ends = self._kafka.ends(self._topic, stable=False)
+        progress.end_gaps(ends, now)
+        failed_at = now - (time.monotonic() - self._kafka.failed_at)
+        reading = active.time.estimate(ends, now) if in_backlog else active.time.read(ends, now, failed_at)
+        if reading is None:
+            return
+        self._metrics.show_time(reading.watermark, reading.wait_s)
+        behind = active.time.left_behind(now)
+        if due := open_windows.due(progress, reading, self._settings):
+            self._close(active, due, behind)
+        elif self._failed_window not in progress.windows:  # Only the answer to the commit was lost.
+            self._health.report(_PUBLISHING, None)
+
+    def _close(self, active: _Active, starts: list[int], behind: dict[str, int], early: bool = False) -> None:
+        try:
+            active.publisher.close(starts, self._verdicts.all(), behind, early)
+        except KafkaException:
+            self._failed_window = starts[0]
+            # The next term's first steps go well, so the stage's own report would soon be cleared.
+            self._health.report(_PUBLISHING, "the last attempt to publish a window failed")
+            raise
+        self._health.report(_PUBLISHING, None)
+
+    def _check_lag(self, active: _Active) -> None:
+        """Raises KafkaException if counts wait and the source has long fetched none."""
+        position, topic = active.publisher.progress.position, self._kafka.topics.counts
+        lag = max(self._kafka.ends(topic, [0])[0] - position, 0)
+        self._metrics.show_lag(lag)
+        if not lag or position != active.moved[0]:
+            active.moved = (position, time.monotonic())
+        elif time.monotonic() - active.moved[1] > _STALLED_AFTER_S:
+            raise timed_out(f"Reading {topic}")

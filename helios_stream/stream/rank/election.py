@@ -5,9 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from confluent_kafka import OFFSET_END, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import OFFSET_END, KafkaException, TopicPartition
 
-from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.clients import Kafka, is_end
+from helios_stream.stream.kafka.group_member import GroupMember
+
+GROUP = "rank"
 
 _WAIT_S = 0.05
 
@@ -30,7 +33,7 @@ class Election:
 
     def __init__(self, kafka: Kafka, is_stuck: Callable[[], object]) -> None:
         self._kafka, self._is_stuck = kafka, is_stuck
-        self._member: Any = None
+        self._member: GroupMember | None = None
         self.term: Term | None = None
         self.has_joined = False
 
@@ -40,17 +43,20 @@ class Election:
             time.sleep(_WAIT_S)
             return
         if self._member is None:
-            self._member = self._kafka.consumer("rank", partition_assignment_strategy="cooperative-sticky")
-            self._member.subscribe([self._kafka.topics.counts], self._assign, self._revoke, self._revoke)
-        message = self._member.poll(_WAIT_S)
-        if message is not None and (error := message.error()) and error.code() != KafkaError._PARTITION_EOF:
+            consumer = self._kafka.consumer(GROUP, partition_assignment_strategy="cooperative-sticky")
+            self._member = GroupMember(consumer, self._kafka.topics.counts, self._assign, self._revoke)
+        try:
+            if (message := self._member.poll(_WAIT_S)) is not None:
+                is_end(message)
+        except KafkaException:
             self.close()
-            raise KafkaException(error)
+            raise
         if self.term and self.term.is_over:
             self.term = Term()
 
     def close(self) -> None:
         self._end_term()
+        self.has_joined = False
         if self._member is not None:
             member, self._member = self._member, None
             member.close()

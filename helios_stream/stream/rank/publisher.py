@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import orjson
 
@@ -13,6 +13,7 @@ from helios_stream.analysis.records import ClosedWindow, close_window, iso
 from helios_stream.analysis.summary import Summary, summarise
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.rank.recovery import restore
@@ -24,22 +25,34 @@ from helios_stream.stream.state.watermarks import MAX_AHEAD_S
 log = logging.getLogger(__name__)
 
 # A close is worked out before its transaction begins, so this covers the writing only.
-_TRANSACTION_TIMEOUT_S = 60
+# The longer one is a broker's usual limit, for a single window that takes more.
+_TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S = 60, 900
+# The bytes after which no further window joins a transaction: from one small window, to the producer's queue.
+_LEAST_BYTES, _MOST_BYTES = 16 << 10, 64 << 20
 _BATCH_S = 1.0
 _READ_WITH = {"format", "field", "timezone", "site", "trusted_proxies", "exclude", "keep_blocked"}
 _PUBLISHED = "Published %(window_start)s: requests %(requests)d, entities %(entities)d, alerts %(alerts)d."
+
+
+def new_pace() -> Pace:
+    return Pace(_LEAST_BYTES, _MOST_BYTES, _TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S)
+
+
+def fence(kafka: Kafka, pace: Pace, heartbeat: Callable[[], None] = lambda: None) -> Transactions:
+    """Become the only writer of the state topic."""
+    return Transactions(kafka, "rank", pace, heartbeat)
 
 
 class Publisher:
     """Making one fences the last rank agent and recovers its state. After any error, make another."""
 
     def __init__(
-        self, kafka: Kafka, table: WindowTable, metrics: Metrics, heartbeat: Callable[[], None]
+        self, kafka: Kafka, table: WindowTable, pace: Pace, metrics: Metrics, heartbeat: Callable[[], None]
     ) -> None:
         self._kafka, self._settings, self._table = kafka, kafka.settings, table
-        self._metrics, self._heartbeat = metrics, heartbeat
+        self._pace, self._metrics, self._heartbeat = pace, metrics, heartbeat
         # Fence first: after this, nobody else can change what is about to be read.
-        self._transactions = Transactions(kafka, "rank", _TRANSACTION_TIMEOUT_S, "lz4")
+        self._transactions = fence(kafka, pace, heartbeat)
         state = state_topic.read_state(kafka)
         self._history = History.load(state.history, max_entities=self._settings.max_entities)
         self._trial_history: History | None = None
@@ -48,32 +61,40 @@ class Publisher:
         metrics.losses.labels("counts").inc(is_lossy)
         self.park(list(self.progress.windows) if is_lossy else [])
 
-    def close(self, starts: Sequence[int], verdicts: Sequence[Verdict], early: bool = False) -> None:
-        """Publish windows, in order. Small ones share a transaction. `early` ones may yet get events."""
-        if behind := [start for start in starts if start <= self.progress.learned]:
+    def close(
+        self,
+        starts: Sequence[int],
+        verdicts: Sequence[Verdict],
+        behind: Mapping[str, int],
+        early: bool = False,
+    ) -> None:
+        """Publish windows, in order. Small ones share a transaction.
+
+        `early` ones may yet get events, and so may an entity that is `behind`, from its time on.
+        """
+        if old := [start for start in starts if start <= self.progress.learned]:
             log.warning(
                 "Publishing windows from %s without alerts, as later ones are out. For alerts on old logs, "
                 "give them a topic and an --app-id of their own.",
-                iso(behind[0]),
+                iso(old[0]),
             )
         pending = deque(starts)
         while pending:
-            began, messages, closed = time.monotonic(), [], []
-            while pending and time.monotonic() - began < _BATCH_S:
+            began, closed = time.monotonic(), []
+            messages: list[Outgoing] = []
+            while pending and time.monotonic() - began < _BATCH_S and _size(messages) < self._pace.limit:
                 window_began = time.monotonic()
-                window_messages, summary = self._close(pending.popleft(), verdicts, early)
+                window_messages, summary = self._close(pending.popleft(), verdicts, behind, early)
                 messages += window_messages
                 closed.append((summary, time.monotonic() - window_began))
                 if pending and _is_ahead(pending[0]) and self._trial_history is None:
                     break  # The trial history starts from what has been committed.
             self.progress.draining &= bool(pending)
-            self.checkpoint([*messages, *state_topic.history_messages(self._kafka, self._history.changes())])
+            history = state_topic.history_messages(self._kafka, self._history.changes())
+            self.checkpoint([*messages, *history], size=_size(messages) if len(closed) > 1 else 0)
             for summary, seconds in closed:
                 self._metrics.published(summary, seconds)
-                log.info(
-                    _PUBLISHED,
-                    summary,
-                )
+                log.info(_PUBLISHED, summary)
         self._trial_history = None
 
     def park(self, starts: Iterable[int]) -> None:
@@ -89,18 +110,25 @@ class Publisher:
             messages += state_topic.parked_messages(self._kafka, start, values, window.parked)
             window.parked, window.replay_from = len(values), None
             self._table.touch(start)
-        self.checkpoint(messages)
+            if _size(messages) >= self._pace.limit:
+                self.checkpoint(messages, _size(messages))
+                messages = []
+        self.checkpoint(messages, _size(messages))
 
-    def checkpoint(self, messages: Sequence[Outgoing] = ()) -> None:
+    def checkpoint(self, messages: Sequence[Outgoing] = (), size: int = 0) -> None:
         # 1. Records, summaries, history and the progress that they imply become visible together.
         self.progress.sequence += 1
-        self._transactions.commit([*messages, state_topic.checkpoint_message(self._kafka, self.progress)])
+        self._transactions.commit(
+            [*messages, state_topic.checkpoint_message(self._kafka, self.progress)], size
+        )
         # 2. Only then does the table drop the windows. If it never gets to, its sequence shows it stale.
         self._table.save(self.progress)
         self.checkpointed = (time.monotonic(), self.progress.position)
         self._heartbeat()
 
-    def _close(self, start: int, verdicts: Sequence[Verdict], early: bool) -> tuple[list[Outgoing], Summary]:
+    def _close(
+        self, start: int, verdicts: Sequence[Verdict], behind: Mapping[str, int], early: bool
+    ) -> tuple[list[Outgoing], Summary]:
         progress = self.progress
         settings, topics, window = self._settings, self._kafka.topics, progress.windows[start]
         end = start + settings.window
@@ -109,6 +137,8 @@ class Publisher:
         if parts := self._table.parts(start, window):
             cells, history = to_cells(parts, settings), self._history_for(start, early)
             closed = close_window(start, cells, history, verdicts, settings, incomplete)
+            for record in closed.records:
+                record["incomplete"] |= behind.get(record["entity"], end) < end
         facts = {
             "incomplete": incomplete,
             "filtered": window.filtered,
@@ -141,6 +171,10 @@ class Publisher:
             stored = state_topic.read_state(self._kafka).history
             self._trial_history = History.load(stored, max_entities=self._settings.max_entities)
         return self._trial_history
+
+
+def _size(messages: Iterable[Outgoing]) -> int:
+    return sum(len(message.value or b"") for message in messages)
 
 
 def _is_ahead(start: int) -> bool:

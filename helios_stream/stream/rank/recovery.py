@@ -20,14 +20,14 @@ def restore(
     kafka: Kafka, state: State, table: WindowTable, heartbeat: Callable[[], None]
 ) -> tuple[Progress, bool]:
     """Make the table agree with the checkpoint. Also say whether retention had deleted needed counts."""
-    checkpoint = state.checkpoint or _first_checkpoint(kafka)
+    checkpoint = state.checkpoint or first_checkpoint(kafka)
     first = kafka.starts(kafka.topics.counts, [0])[0]
     progress = _load(table, checkpoint)
     is_lossy = False
     if progress is None:
         progress = checkpoint
         is_lossy = _rebuild(kafka, progress, state.parked, table, first, heartbeat)
-    if not first <= progress.position <= kafka.ends(kafka.topics.counts, [0], stable=False)[0]:
+    if not first <= progress.position <= _end(kafka, progress):
         # Past the end, the topic was cut short or made again. Only what is newer has not been applied.
         heard_at = max((one.heard_at for one in progress.watermarks.partitions.values()), default=0)
         progress.position = (
@@ -48,7 +48,11 @@ def restore(
     return progress, is_lossy
 
 
-def _first_checkpoint(kafka: Kafka) -> Progress:
+def _end(kafka: Kafka, progress: Progress) -> int:
+    return kafka.ends_past(kafka.topics.counts, {0: progress.position})[0]
+
+
+def first_checkpoint(kafka: Kafka) -> Progress:
     progress = Progress(definition=definition(kafka.settings))
     if kafka.ends(kafka.topics.counts, [0], stable=False)[0]:
         log.error(
@@ -56,6 +60,7 @@ def _first_checkpoint(kafka: Kafka) -> Progress:
             "The topic needs cleanup.policy=compact.",
             kafka.topics.state,
         )
+    if any(kafka.ends(kafka.topics.windows).values()):  # What is on it must not be published again.
         with TopicReader(kafka, kafka.topics.windows) as reader:
             for message in reader.read_to():
                 summary = orjson.loads(message.value() or b"")
@@ -92,7 +97,7 @@ def _rebuild(
     replays = {
         start: one.replay_from for start, one in progress.windows.items() if one.replay_from is not None
     }
-    end = min(progress.position, kafka.ends(kafka.topics.counts, [0], stable=False)[0])
+    end = min(progress.position, _end(kafka, progress))
     lost = [start for start, offset in replays.items() if offset < first or end < progress.position]
     for start in lost:
         progress.windows[start].incomplete = True

@@ -6,7 +6,7 @@ The same Arrow streams are RocksDB's values.
 import io
 import logging
 from collections.abc import Iterable, Iterator
-from typing import Self
+from typing import NamedTuple, Self
 
 import orjson
 import polars as pl
@@ -49,6 +49,16 @@ class Advance(BaseModel):
     after_loss: bool = False  # Retention deleted messages before they were read.
 
 
+class Arrival(NamedTuple):
+    """The times of an entity's events in one commit."""
+
+    events: int
+    oldest: int
+    median: int
+    newest: int
+    trailing: int  # The newest of those that came after far later ones, if any did. Otherwise `newest`.
+
+
 class CountsMessage(BaseModel):
     """`at` is the writer's clock. `drain` asks the rank agent to close every window."""
 
@@ -59,6 +69,8 @@ class CountsMessage(BaseModel):
     rejected: int = 0
     topic_id: str = ""  # Of the log topic. One that is deleted and made again has another.
     advances: dict[int, Advance] = {}
+    arrivals: dict[str, Arrival] = {}
+    ahead: dict[str, Arrival] = {}  # Events far ahead of the clock. They are not among the `arrivals`.
     drain: bool = False
 
     def encode(self) -> bytes:
@@ -120,14 +132,17 @@ def slices(window: int, counts: pl.DataFrame | None, filtered: int, spans: Spans
 def pack(parts: Iterable[Slice], last: CountsMessage) -> Iterator[bytes]:
     """Fill messages with slices. What `last` holds comes after them all, as it moves the watermarks."""
     held: list[Slice] = []
-    size = len(last.encode())
+    size = reserved = len(last.encode())
     for part in parts:
         length = len(part.model_dump_json()) + part.length + 1
         if held and size + length > MESSAGE_BYTES:
             yield CountsMessage(at=last.at, slices=held).encode()
-            held, size = [], len(last.encode())
+            held, size = [], reserved
         held.append(part)
         size += length
+    if size > MESSAGE_BYTES and held:
+        yield CountsMessage(at=last.at, slices=held).encode()
+        held = []
     yield last.model_copy(update={"slices": held}).encode()
 
 

@@ -1,14 +1,16 @@
-"""A worker's own directory: its lock, its name and the version of what it holds."""
+"""A worker's own directory: its lock, its name, the brokers that it knows, and its version."""
 
 import fcntl
 import hashlib
 import socket
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import orjson
 
 from helios_stream.errors import HeliosError, check_version
+from helios_stream.stream.kafka.brokers import KnownBrokers
 
 VERSION = 1
 
@@ -17,7 +19,7 @@ class StateDirectory:
     """Holds the directory until it is closed or the process ends. Raises HeliosError if it cannot."""
 
     def __init__(self, path: Path) -> None:
-        self.table = path / "rocksdb"
+        self.table, self._brokers = path / "rocksdb", path / "brokers.json"
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._lock = (path / "lock").open("ab")
@@ -35,6 +37,21 @@ class StateDirectory:
         # A restart keeps the name, so it settles its last transaction at once. A copy gets another.
         where = f"{identity} {socket.gethostname()} {path.resolve()}"
         self.worker = hashlib.sha256(where.encode(errors="replace")).hexdigest()[:16]
+
+    def brokers(self) -> KnownBrokers | None:
+        """As they were last remembered. They are only a help, so a file that will not do is passed over."""
+        try:
+            fields = orjson.loads(self._brokers.read_bytes())
+            return KnownBrokers.model_validate(fields) if fields["version"] == VERSION else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def remember(self, brokers: KnownBrokers) -> None:
+        if brokers != self.brokers():
+            with suppress(OSError):
+                self._brokers.write_bytes(
+                    orjson.dumps({"version": VERSION, **brokers.model_dump(mode="json")})
+                )
 
     def close(self) -> None:
         self._lock.close()

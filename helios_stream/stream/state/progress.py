@@ -13,6 +13,7 @@ from helios_stream.errors import SettingsError, check_version
 from helios_stream.settings import Settings, flag
 from helios_stream.settings.types import duration
 from helios_stream.stream.state.counts_message import Advance, Spans
+from helios_stream.stream.state.delays import Delays
 from helios_stream.stream.state.watermarks import Watermarks
 
 VERSION = 1
@@ -66,6 +67,7 @@ class Progress(BaseModel):
     watermarks: Watermarks = Watermarks()
     gaps: list[tuple[int, int]] = []  # Ranges of time from which events were lost.
     lost_since: dict[int, int] = {}  # For a partition, the start of a gap whose end is not yet known.
+    delays: Delays = Field(default_factory=Delays, exclude_if=lambda one: not (one.habits or one.off_time))
 
     @classmethod
     def decode(cls, value: bytes, what: str) -> Self:
@@ -121,9 +123,11 @@ class Progress(BaseModel):
             self._end_gap(partition, median_low(advance.first_times))
         self.watermarks.advance(partition, advance, at)
 
-    def end_gaps(self, read_to_end: Mapping[int, bool], now: float) -> None:
+    def end_gaps(self, ends: Mapping[int, int], now: float) -> None:
         """A partition that is read to its end has lost nothing from after now, though no event said so."""
-        for partition in [one for one in self.lost_since if read_to_end.get(one)]:
+        for partition in [
+            one for one in self.lost_since if one in ends and self.watermarks.offset(one) >= ends[one]
+        ]:
             self._end_gap(partition, int(now))
 
     def may_lack_events(self, start: int, end: int, margin_s: int) -> bool:

@@ -3,6 +3,7 @@
 checkpoint              the progress
 history/NAME            an entry of the alerts' history
 parked/START/NUMBER     the cells of a window that has been open for long, as a counts message
+takeover                nothing: its offset tells a new rank agent how far to read
 """
 
 from collections import deque
@@ -11,11 +12,11 @@ from dataclasses import dataclass, field
 
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import TopicReader
-from helios_stream.stream.kafka.transactions import Outgoing
+from helios_stream.stream.kafka.transactions import Outgoing, deliver
 from helios_stream.stream.state.progress import Progress
 
 CHECKPOINT = "checkpoint"
-_HISTORY, _PARKED = "history/", "parked/"
+_HISTORY, _PARKED, _TAKEOVER = "history/", "parked/", "takeover"
 _RECENT = 8
 
 
@@ -27,10 +28,15 @@ class State:
 
 
 def read_state(kafka: Kafka) -> State:
-    """Read the topic to its end. Raises if the state is from a newer version or from other settings."""
+    """Read the topic to its end. Raises if the state is from a newer version or from other settings.
+
+    It finds the end by writing there. Any broker may answer a question, and one that is out of date would
+    hide the last checkpoint, so that windows were published twice. Only the true leader can take a write.
+    """
     entries: dict[str, bytes] = {}
+    end = deliver(kafka, Outgoing(kafka.topics.state, _TAKEOVER, None, 0)) + 1
     with TopicReader(kafka, kafka.topics.state) as reader:
-        for message in reader.read_to():
+        for message in reader.read_to({0: end}):
             key, value = (message.key() or b"").decode(errors="replace"), message.value()
             if value is None:
                 entries.pop(key, None)
@@ -45,7 +51,7 @@ def read_state(kafka: Kafka) -> State:
     )
 
 
-def read_checkpoint(kafka: Kafka) -> Progress | None:
+def read_checkpoint(kafka: Kafka, any_settings: bool = False) -> Progress | None:
     """The checkpoint alone. Each transaction ends with one, so it is usually among the last messages."""
     topic = kafka.topics.state
     start, end = kafka.starts(topic, [0])[0], kafka.ends(topic, [0])[0]
@@ -53,13 +59,15 @@ def read_checkpoint(kafka: Kafka) -> Progress | None:
         with TopicReader(kafka, topic, {0: first}) as reader:
             found = deque((one for one in reader.read_to({0: end}) if one.key() == CHECKPOINT.encode()), 1)
         if found and (value := found[0].value()):
-            return decode_checkpoint(kafka, value)
+            return decode_checkpoint(kafka, value, any_settings)
     return None
 
 
-def decode_checkpoint(kafka: Kafka, value: bytes) -> Progress:
+def decode_checkpoint(kafka: Kafka, value: bytes, any_settings: bool = False) -> Progress:
+    """Raises SettingsError if it was made with other settings, unless any will do."""
     checkpoint = Progress.decode(value, f"The checkpoint in the topic {kafka.topics.state}")
-    checkpoint.check(kafka.settings)
+    if not any_settings:
+        checkpoint.check(kafka.settings)
     return checkpoint
 
 

@@ -33,10 +33,9 @@ class VerdictTopic:
                 raise
             return list(self._verdicts.values())
 
-    def put(self, verdict: Verdict) -> None:
-        deliver(
-            self._kafka, Outgoing(self._kafka.topics.verdicts, verdict.id, orjson.dumps(verdict.to_dict()))
-        )
+    def put(self, *verdicts: Verdict) -> None:
+        topic = self._kafka.topics.verdicts
+        deliver(self._kafka, *(Outgoing(topic, one.id, orjson.dumps(one.to_dict())) for one in verdicts))
 
     def remove(self, verdict_id: str) -> None:
         deliver(self._kafka, Outgoing(self._kafka.topics.verdicts, verdict_id, None))

@@ -1,0 +1,102 @@
+"""`run --history`: a new pipeline learns each entity's past from files, as `scan` would."""
+
+import glob
+import logging
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from statistics import median_low
+
+from confluent_kafka import KafkaException
+
+from helios_stream.analysis.alerts import LEARNING_WINDOWS, History
+from helios_stream.analysis.records import iso
+from helios_stream.analysis.wording import counted
+from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.logs.reader import Reader
+from helios_stream.scanning.file_scan import FileScan
+from helios_stream.stream.count.sample import oldest_lines
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.rank.seeding import has_learned, seed_history
+from helios_stream.stream.state.verdict_topic import VerdictTopic
+
+log = logging.getLogger(__name__)
+
+_ATTEMPTS = 3  # Workers that start together fence each other.
+
+
+def learn_from_files(kafka: Kafka, topic: str, reader: Reader, stop: threading.Event) -> None:
+    """Does nothing once the pipeline has learned a window, so the setting can stay after the files are gone.
+
+    Only windows before the log topic begins are learned. The rest come from the topic, and none twice.
+    """
+    settings = kafka.settings
+    if has_learned(kafka):
+        log.info("The app id %s has a history already, so --history is not read.", settings.app_id)
+        return
+
+    def check_stop() -> None:
+        if stop.is_set():
+            raise HeliosError("Stopped before --history was read. Nothing was stored: run it again.")
+
+    scan = FileScan(_expanded(settings.history), settings.replace(verdicts=None))
+    with closing(VerdictTopic(kafka)) as verdicts:
+        scan.verdicts = verdicts.all()
+    log.info("Reading %s for --history.", counted(len(scan.paths), "file"))
+    scan.count(check_stop)
+    history, starts = History(max_entities=settings.max_entities), []
+    before = _topic_start(kafka, topic, reader) // settings.window * settings.window
+    for closed in scan.close_windows(history, before):
+        starts.append(closed.start)
+        check_stop()
+    for warning in [*scan.files.damage, *scan.warnings()]:
+        log.warning("In --history: %s", warning)
+    if not starts:
+        log.warning(
+            "Nothing in --history is from before %s, where the log topic begins. Check the files' times.",
+            iso(before),
+        )
+    elif _store(kafka, history, starts[-1]):
+        log.info(
+            "Learned the past of %s from %s, %s to %s.%s",
+            *(counted(len(history), "entity", "entities"), counted(len(starts), "window")),
+            *(iso(starts[0]), iso(starts[-1] + settings.window)),
+            f" Alerts need at least {LEARNING_WINDOWS}." * (len(starts) < LEARNING_WINDOWS),
+        )
+    else:
+        log.warning(
+            "Another worker has given the pipeline a history in the meantime, so this one is not used."
+        )
+
+
+def _expanded(patterns: Iterable[Path]) -> list[str]:
+    """A variable or a settings file has no shell to do this."""
+    paths = []
+    for pattern in patterns:
+        found = [str(pattern)] if pattern.exists() else sorted(glob.glob(str(pattern)))  # noqa: PTH207
+        if not found:
+            raise SettingsError(f"No file or folder matches --history {pattern}.")
+        paths += found
+    return paths
+
+
+def _topic_start(kafka: Kafka, topic: str, reader: Reader) -> int:
+    """The median of its oldest events, which one wrong clock does not move. No later than the clock."""
+    oldest, now = oldest_lines(kafka, topic), int(time.time())
+    times = reader.read(oldest.lines, {}, oldest.partitions).requests["#time"].to_list()
+    return min(median_low(times), now) if times else now
+
+
+def _store(kafka: Kafka, history: History, last_window: int) -> bool:
+    entries = history.changes()
+    for _ in range(_ATTEMPTS - 1):
+        try:
+            return seed_history(kafka, entries, last_window)
+        except KafkaException as failure:
+            log.warning(
+                "Kafka interrupted storing the history, which begins again: %s.", kafka.explain(failure)
+            )
+            time.sleep(1)
+    return seed_history(kafka, entries, last_window)

@@ -1,0 +1,140 @@
+"""Decides how far event time has got, and so which windows may close. The clock and the ends are handed in.
+
+1. Count all that the log topic held at some moment. A backlog proves nothing about time until then.
+2. Take the time that every partition has passed, unless it is idle or has a wrong clock.
+3. Go no further than an entity that is catching up. That gives the watermark.
+4. Wait on for entities that ship in batches.
+"""
+
+from collections.abc import Collection, Mapping
+from statistics import median_low
+from typing import NamedTuple
+
+from helios_stream.settings import Settings
+from helios_stream.stream.rank.entity_clocks import EntityClocks
+from helios_stream.stream.state.counts_message import CountsMessage
+from helios_stream.stream.state.delays import MAX_WAIT_S
+from helios_stream.stream.state.progress import Progress
+
+_RECONNECT_S = 30  # How long shippers are given to find Kafka again. Their back-offs end well within it.
+
+
+class Reading(NamedTuple):
+    """Windows close by the `watermark` less `wait_s`. What the log topic held `at` is all counted."""
+
+    watermark: float
+    wait_s: float
+    at: float
+
+
+class EventTime:
+    """For one term. It keeps the `progress`'s frontier and delays up to date."""
+
+    def __init__(self, progress: Progress, settings: Settings, now: float) -> None:
+        self._marks, self._delays, self._settings = progress.watermarks, progress.delays, settings
+        self._entities = EntityClocks(settings.idle_after)
+        self._began_at = now
+        self._asked: tuple[Mapping[int, int], float] | None = None
+        # The furthest that step 2 has got, and the last such time that came from events, with the clock then.
+        self._time = self._marks.frontier
+        self._last_moved = (self._marks.frontier, self._marks.frontier_at)
+        self._wait_s = 0.0
+
+    def hear(self, message: CountsMessage, late: Mapping[str, tuple[int, int]], now: float) -> None:
+        """`late` has each entity's late events in this message, and the end of their oldest window."""
+        for entity, arrival in message.arrivals.items():
+            is_delayed = self._time - arrival.median > max(self._settings.lateness_s / 2, 1)
+            clock = self._entities.hear(entity, arrival, is_delayed, self._time, now)
+            delay_s = int(self._time - arrival.oldest)
+            if is_delayed and clock.is_often_delayed and delay_s <= MAX_WAIT_S:
+                self._delays.note_delay(entity, delay_s, int(self._time))
+        for entity, (events, end) in late.items():
+            # The median is the truer, unless most of the arrival was on time.
+            heard = message.arrivals.get(entity)
+            time = end if heard is None else heard.median if heard.median < end else heard.oldest
+            self._delays.note_off_time(entity, events, max(int((self._time or now) - time), 1), now)
+        for entity, arrival in message.ahead.items():
+            self._delays.note_off_time(entity, arrival.events, int(message.at - arrival.median), now)
+
+    def read(self, ends: Mapping[int, int], now: float, failed_at: float) -> Reading | None:
+        """None until there is news. `ends` were asked for after `now`. Kafka last failed at `failed_at`."""
+        asked = self._asked = self._asked or (ends, now)
+        if not self._unread(ends):
+            asked = (ends, now)
+        elif self._unread({number: min(end, ends.get(number, 0)) for number, end in asked[0].items()}):
+            return None
+        self._asked = (ends, now)
+        return self._reading(ends.keys(), (), asked[1], failed_at)
+
+    def estimate(self, ends: Mapping[int, int], now: float) -> Reading | None:
+        """Without step 1, for a backlog that has more windows than may be open."""
+        return self._reading(ends.keys(), self._unread(ends), now, 0)
+
+    def left_behind(self, now: float) -> dict[str, int]:
+        """The time of each entity that windows do not wait for, though its events are still coming."""
+        found = self._entities.left_behind(self._settings.lateness_s + self._wait_s, now)
+        for entity, clock in found.items():
+            if entity not in self._delays.off_time:
+                self._delays.note_off_time(entity, 0, int(clock.lag_s), now)
+        return {entity: clock.newest for entity, clock in found.items()}
+
+    def _unread(self, ends: Mapping[int, int]) -> list[int]:
+        return [number for number, end in ends.items() if self._marks.offset(number) < end]
+
+    def _reading(
+        self, partitions: Collection[int], unread: Collection[int], now: float, failed_at: float
+    ) -> Reading | None:
+        settings, marks = self._settings, self._marks
+        is_live = self._entities.is_any_on_time(since=now - settings.window - 2 * MAX_WAIT_S)
+        if is_live and now - failed_at < min(settings.idle_after, _RECONNECT_S):
+            return None
+        # Silence counts only while this agent could have heard.
+        listening_since = max(self._began_at, failed_at)
+        time = self._partitions_time(partitions, unread, now, listening_since, is_live)
+        if time is None:
+            return None
+        self._time = max(self._time, time)
+        self._delays.forget(self._time, now)
+
+        # An entity that is still among published windows gains nothing if the open ones wait.
+        open_from = (marks.frontier - settings.lateness_s) // settings.window * settings.window
+        behind = self._entities.catching_up(now, listening_since)
+        watermark = min([time, *(one for one in behind if one >= open_from)])
+        if settings.lateness is None:
+            silent = self._entities.between_batches(watermark, self._delays.habits)
+            waits = [watermark - one - settings.lateness_s for one in silent if one >= open_from]
+            self._wait_s = max([0, *waits, *(habit.wait_s for habit in self._delays.habits.values())])
+        if watermark - self._wait_s > marks.frontier:
+            marks.frontier, marks.frontier_at = watermark - self._wait_s, now
+        return Reading(watermark, self._wait_s, now)
+
+    def _partitions_time(
+        self,
+        partitions: Collection[int],
+        unread: Collection[int],
+        now: float,
+        listening_since: float,
+        is_live: bool,
+    ) -> float | None:
+        """None if a partition has not said. It never passes the clock, however fast a server's is."""
+        known, times = self._marks.partitions, []
+        too_slow = now - MAX_WAIT_S if is_live else 0
+        for number in partitions:
+            heard_at = max(known[number].heard_at if number in known else 0, listening_since)
+            if number in unread or now - heard_at < self._settings.idle_after:
+                if number not in known or (time := known[number].watermark) is None:
+                    return None
+                if time >= too_slow or number in unread:
+                    times.append(time)
+        if times:
+            if (passed := min(*times, now)) > self._last_moved[0]:
+                self._last_moved = (passed, now)
+            return passed
+        if not self._marks.skews:
+            return None
+        # All are idle, so time moves on with the clock from the partition that got furthest. If the
+        # last events were a backfill, it moves on from where it was before them.
+        skews = [one.watermark - one.heard_at for one in known.values() if one.watermark is not None]
+        moved_to, moved_at = self._last_moved
+        moved_on = now + max([median_low(self._marks.skews), *skews, *[moved_to - moved_at] * bool(moved_to)])
+        return min(moved_on, now) if moved_on >= too_slow else now

@@ -1,0 +1,29 @@
+"""Gives a new pipeline a history that was learned elsewhere."""
+
+from collections.abc import Mapping
+
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.rank.publisher import fence, new_pace
+from helios_stream.stream.rank.recovery import first_checkpoint
+from helios_stream.stream.state import state_topic
+
+
+def has_learned(kafka: Kafka) -> bool:
+    checkpoint = state_topic.read_checkpoint(kafka)
+    return checkpoint is not None and checkpoint.learned >= 0
+
+
+def seed_history(kafka: Kafka, entries: Mapping[str, bytes | None], last_window: int) -> bool:
+    """Store it, unless the pipeline has learned a window by now. Say whether it was stored.
+
+    This fences the rank agent, if there is one. It begins a new term, and so reads the history.
+    """
+    transactions = fence(kafka, new_pace())
+    progress = state_topic.read_state(kafka).checkpoint or first_checkpoint(kafka)
+    if progress.learned >= 0:
+        return False
+    progress.learned = last_window
+    progress.sequence += 1
+    history = state_topic.history_messages(kafka, entries)
+    transactions.commit([*history, state_topic.checkpoint_message(kafka, progress)], size=0)
+    return True

@@ -1,0 +1,87 @@
+"""What a pipeline remembers of entities whose events do not come on time."""
+
+from pydantic import BaseModel
+
+from helios_stream.analysis.wording import counted
+
+# The longest that windows wait for an entity: a CDN's batch of 15 minutes, and as long again to deliver it.
+# An entity that is further from the clock than this has a wrong clock, or sends old logs.
+MAX_WAIT_S = 1800
+
+_SPELLS = 8  # Enough that the second longest is near the longest, even if a batch holds only a few events.
+_MARGIN = 1.25  # Batches are not evenly spaced.
+_MOST_ENTITIES = 100  # Of each kind. They are in every checkpoint.
+_NAMED_FOR_S = 86_400  # So that whoever looks each morning sees the night's.
+
+
+class Habit(BaseModel):
+    """The longest delay in each of an entity's latest spells of delay. `at` is the last one's event time."""
+
+    delays_s: list[int]
+    at: int
+
+    @property
+    def wait_s(self) -> int:
+        """The second longest, so that a shipper's single hiccup makes nobody wait."""
+        return min(int(_MARGIN * sorted([0, *self.delays_s])[-2]), MAX_WAIT_S)
+
+    def holds_at(self, time: float) -> bool:
+        """Until the next batch is well overdue, and the longer the more often it has been seen."""
+        return time < self.at + 2 * max(self.delays_s) * len(self.delays_s)
+
+
+class OffTime(BaseModel):
+    """An entity's `events` that were late, or with a negative `delay_s` ahead. `at` is the clock."""
+
+    events: int
+    delay_s: int
+    at: int
+
+    def __str__(self) -> str:
+        if self.delay_s < 0:
+            return f"{roughly(-self.delay_s)} ahead, in {counted(self.events, 'event')}"
+        return f"{roughly(self.delay_s)} behind" + (
+            f", {counted(self.events, 'late event')}" * bool(self.events)
+        )
+
+
+class Delays(BaseModel):
+    habits: dict[str, Habit] = {}
+    off_time: dict[str, OffTime] = {}
+
+    def note_delay(self, entity: str, delay_s: int, time: int) -> None:
+        habit = self.habits.get(entity)
+        if habit is None or not habit.holds_at(time):
+            self.habits[entity] = Habit(delays_s=[delay_s], at=time)
+        elif time - habit.at < habit.delays_s[-1] / 2:  # More of the same batch.
+            habit.delays_s[-1] = max(habit.delays_s[-1], delay_s)
+        else:
+            habit.delays_s, habit.at = [*habit.delays_s, delay_s][-_SPELLS:], time
+        if len(self.habits) > _MOST_ENTITIES:
+            del self.habits[
+                min(self.habits, key=lambda name: (self.habits[name].wait_s, self.habits[name].at))
+            ]
+
+    def note_off_time(self, entity: str, events: int, delay_s: int, now: float) -> None:
+        known = self.off_time.pop(entity, None)
+        if known and (known.delay_s < 0) == (delay_s < 0):
+            events += known.events
+        self.off_time[entity] = OffTime(events=events, delay_s=delay_s, at=int(now))
+        if len(self.off_time) > _MOST_ENTITIES:
+            del self.off_time[min(self.off_time, key=lambda name: self.off_time[name].events)]
+
+    def forget(self, time: float, now: float) -> None:
+        self.habits = {name: habit for name, habit in self.habits.items() if habit.holds_at(time)}
+        self.off_time = self.recent(now)
+
+    def recent(self, now: float) -> dict[str, OffTime]:
+        """Those with the most events first."""
+        kept = ((name, one) for name, one in self.off_time.items() if now - one.at < _NAMED_FOR_S)
+        return dict(sorted(kept, key=lambda item: (-item[1].events, item[0])))
+
+
+def roughly(seconds: float) -> str:
+    """In the largest unit of which there are about two or more."""
+    units = {"year": 31_557_600, "day": 86_400, "hour": 3600, "minute": 60}
+    unit, length = next((one for one in units.items() if seconds >= 1.9 * one[1]), ("second", 1))
+    return counted(round(seconds / length), unit)
