@@ -59,6 +59,13 @@ groups:
         labels: {severity: warning}
         annotations: {summary: Over 1% of events come after their window was published.}
 
+      # One small site can lose all its events and stay under that share.
+      - alert: HeliosSitesOffTime
+        expr: max by (job) (helios_off_time_entities) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: A site's events keep coming late or dated ahead. The console names it.}
+
       - alert: HeliosRejectedLines
         expr: >-
           delta(max by (job) (helios_events_rejected_total)[15m:1m])
@@ -103,3 +110,8 @@ groups:
         expr: sum by (job) (increase(helios_notifications_total{outcome="dropped"}[1h])) > 0
         labels: {severity: warning}
         annotations: {summary: Some alerts never reached Alertmanager or the webhook.}
+
+      - alert: HeliosAlertsTooOld
+        expr: sum by (job) (increase(helios_notifications_total{outcome="old"}[1h])) > 0
+        labels: {severity: warning}
+        annotations: {summary: "Alerts were published too late to page anyone, and were not sent."}

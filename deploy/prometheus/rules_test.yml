@@ -114,10 +114,15 @@ tests:
       - {series: 'helios_overflow_requests_total{job="helios",instance="a"}', values: 0x9 700x170}
       - {series: 'helios_notifications_total{job="helios",instance="a",outcome="retried"}', values: 0+1x30 30x150}
       - {series: 'helios_notifications_total{job="helios",instance="a",outcome="dropped"}', values: 0x9 1x170}
+      - {series: 'helios_notifications_total{job="helios",instance="a",outcome="old"}', values: 0x9 3x170}
+      - {series: 'helios_off_time_entities{job="helios",instance="a"}', values: 0x80 1x40 0x60}
     promql_expr_test:
+      - {expr: *firing, eval_time: 120m, exp_samples: [{labels: '{alertname="HeliosOverflow"}', value: 1},
+         {labels: '{alertname="HeliosSitesOffTime"}', value: 1}]}
       - expr: *firing
         eval_time: 20m
         exp_samples:
+          - {labels: '{alertname="HeliosAlertsTooOld"}', value: 1}
           - {labels: '{alertname="HeliosIncompleteWindows"}', value: 1}
           - {labels: '{alertname="HeliosNotificationsDropped"}', value: 1}
           - {labels: '{alertname="HeliosNotificationsFailing"}', value: 1}

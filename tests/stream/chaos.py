@@ -246,9 +246,7 @@ def main(seed, faults):
     damage.lose(folder)
     alerts = sum(len(record["alerts"]) for record in records)
     print(f"Faults: {dict(Counter(chosen).most_common())}")
-    print(
-        f"{len(records):,} records of {len(feed.lines):,} events, with {alerts} alerts: each once, as in scan."
-    )
+    print(f"{len(records):,} records of {len(feed.lines):,} events, with {alerts} alerts, as in scan.")
     print(f"Another {feed.slow_events:,} events, from slow clocks, were accounted for.")
     print(f"After kill -9 of the rank agent, its successor published in {failover:.1f} s.")
 

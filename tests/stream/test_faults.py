@@ -13,35 +13,17 @@ from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.state.verdict_topic import VerdictTopic
 from tests.stream import damage
+from tests.stream.exactness import assert_exact, count_and_stop, hours, rank_agent_among
 from tests.stream.faulty import LAUNCHER, STEPS
 from tests.support.broker import Cluster, LocalKafka, has_java, wait_for
 from tests.support.needs import need
 from tests.support.processes import fetch
-from tests.support.traffic import events, scanned, simulated
+from tests.support.traffic import events, in_parts, simulated
 
 
 @pytest.fixture(scope="module")
 def lines():
     return simulated(hours=20, events=40_000)
-
-
-def in_parts(lines, count):
-    return [lines[len(lines) * n // count : len(lines) * (n + 1) // count] for n in range(count)]
-
-
-def assert_exact(pipeline, lines, **settings):
-    expected = scanned(lines, pipeline.folder, **settings)
-    assert any(record["alerts"] for record in expected)
-    assert pipeline.read() == expected
-    accounting = pipeline.read("windows")[-1]["accounting"]
-    assert accounting["read"] == accounting["counted"] == len(lines)
-
-
-def rank_agent_among(workers):
-    def active():
-        return next((one for one in workers if one.metrics()["helios_rank_agent_active"]), None)
-
-    return wait_for(active, "a rank agent")
 
 
 def test_kill_9_at_each_step_of_a_commit_and_of_a_close(new_pipeline, lines):
@@ -178,19 +160,6 @@ def test_a_full_disk_stops_the_worker_with_a_message_and_loses_nothing(new_pipel
     assert "Cannot write to" in worker.log
     pipeline.drain()
     assert_exact(pipeline, lines)
-
-
-def hours(pipeline):
-    return [
-        (one["window_start"][11:13], one["requests"], one["incomplete"]) for one in pipeline.read("windows")
-    ]
-
-
-def count_and_stop(pipeline, sent, total, **options):
-    pipeline.produce(sent)
-    worker = pipeline.start(**options)
-    worker.await_metric("helios_events_read_total", total)
-    worker.stop()
 
 
 def test_retention_of_the_log_topic_marks_the_windows_that_lost_events(new_pipeline, cluster):

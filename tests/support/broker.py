@@ -160,6 +160,14 @@ class Cluster:
         for answer in self.admin.delete_records([TopicPartition(topic, partition, before)]).values():
             answer.result()
 
+    def limit_producers(self, client_id, bytes_per_s):
+        """librdkafka cannot set a quota, so this takes Kafka's own tool."""
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        jars = max((cache / "helios").glob("kafka-*/"), key=lambda path: path.stat().st_mtime)
+        tool = ["java", "-XX:TieredStopAtLevel=1", "-cp", f"{jars}/*", "kafka.admin.ConfigCommand"]
+        change = ["--alter", "--add-config", f"producer_byte_rate={bytes_per_s}", "--client", client_id]
+        subprocess.run([*tool, "--bootstrap-server", self.address, *change], check=True, capture_output=True)
+
     def commit(self, group, topic, offset, metadata=""):
         consumer = Consumer(self.config | {"group.id": group})
         consumer.commit(offsets=[TopicPartition(topic, 0, offset, metadata)], asynchronous=False)

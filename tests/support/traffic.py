@@ -26,5 +26,9 @@ def scanned(lines, folder, **settings):
     return json.loads(json.dumps(scan(path, Settings(**settings)).records))
 
 
+def in_parts(lines, count):
+    return [lines[len(lines) * n // count : len(lines) * (n + 1) // count] for n in range(count)]
+
+
 def in_order(records):
     return sorted(records, key=lambda record: (record["window_start"], record["entity"]))

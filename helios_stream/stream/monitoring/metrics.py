@@ -13,6 +13,8 @@ from helios_stream.version import __version__
 
 STAGES = ("count", "rank", "monitor", "drain", "notify")
 
+_OFF_TIME_FOR_S = 1200  # Longer than the time between two batches, so that it does not flicker.
+
 _EVENTS = {
     "read": "Events read since the app id began. It equals the next four added up.",
     "counted": "Events counted in a window.",
@@ -25,7 +27,7 @@ _GAUGES = {
     "open_cells": "Rows held for open windows. A cell may have several until they are merged.",
     "watermark_delay_seconds": "The clock less the watermark. Absent until that is known.",
     "batch_wait_seconds": "How much longer than the lateness windows wait, for sites that ship in batches.",
-    "off_time_entities": "Entities whose events were late or far ahead in the last day, up to 100.",
+    "off_time_entities": "Entities whose events were late or far ahead in the last 20 minutes, up to 100.",
     "counts_lag_messages": "Offsets of the counts topic that the rank agent has yet to read.",
 }
 
@@ -111,7 +113,7 @@ class Metrics(Collector):
             progress.accounting.model_dump()
             | self._delays
             | {"open_windows": len(progress.windows), "open_cells": cells}
-            | {"off_time_entities": len(progress.delays.off_time)}
+            | {"off_time_entities": len(progress.delays.recent(time.time(), _OFF_TIME_FOR_S))}
         )
 
     def collect(self) -> Iterator[Metric]:

@@ -46,11 +46,13 @@ class EntityClocks:
         self._idle_after_s = idle_after_s
         self._clocks: dict[str, EntityClock] = {}
         self._on_time_at = [0.0, 0.0]  # When the last two events came that were near the clock.
+        self._skew = 0.0  # How near the last one was.
 
     def hear(self, entity: str, arrival: Arrival, is_delayed: bool, time: float, now: float) -> EntityClock:
         """`time` is the pipeline's, from before these events were on the topic."""
         events, oldest, median, newest, trailing = arrival
         if now - newest <= MAX_WAIT_S:
+            self._skew = min(newest - now, 0)
             are_several = events > 1 and now - median <= MAX_WAIT_S
             self._on_time_at = [now if are_several else self._on_time_at[1], now]
         skew = trailing - now
@@ -71,9 +73,12 @@ class EntityClocks:
             clock.delayed *= _RATE_OVER_S / span_s
         return clock
 
-    def is_any_on_time(self, since: float) -> bool:
-        """Whether logs are live. If no two events are near the clock, they are old or in a wrong zone."""
-        return self._on_time_at[0] >= since
+    def live_time(self, now: float, since: float) -> float | None:
+        """The time by the last event that was near the clock, unless fewer than two have come `since`.
+
+        Logs are then old, or all in a wrong zone, and the clock says nothing of which are slow.
+        """
+        return now + self._skew if self._on_time_at[0] >= since else None
 
     def catching_up(self, now: float, listening_since: float) -> Iterator[int]:
         """The times of those that are behind the clock, and either gain on it or are too new to tell."""

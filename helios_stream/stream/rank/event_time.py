@@ -74,8 +74,9 @@ class EventTime:
         """The time of each entity that windows do not wait for, though its events are still coming."""
         found = self._entities.left_behind(self._settings.lateness_s + self._wait_s, now)
         for entity, clock in found.items():
-            if entity not in self._delays.off_time:
-                self._delays.note_off_time(entity, 0, int(clock.lag_s), now)
+            known = self._delays.off_time.get(entity)
+            if known is None or known.at < int(clock.heard_at):  # It fills windows that nobody else has.
+                self._delays.note_off_time(entity, 0, int(clock.lag_s), clock.heard_at)
         return {entity: clock.newest for entity, clock in found.items()}
 
     def _unread(self, ends: Mapping[int, int]) -> list[int]:
@@ -85,12 +86,12 @@ class EventTime:
         self, partitions: Collection[int], unread: Collection[int], now: float, failed_at: float
     ) -> Reading | None:
         settings, marks = self._settings, self._marks
-        is_live = self._entities.is_any_on_time(since=now - settings.window - 2 * MAX_WAIT_S)
-        if is_live and now - failed_at < min(settings.idle_after, _RECONNECT_S):
+        live_time = self._entities.live_time(now, since=now - settings.window - 2 * MAX_WAIT_S)
+        if live_time and now - failed_at < min(settings.idle_after, _RECONNECT_S):
             return None
         # Silence counts only while this agent could have heard.
         listening_since = max(self._began_at, failed_at)
-        time = self._partitions_time(partitions, unread, now, listening_since, is_live)
+        time = self._partitions_time(partitions, unread, now, listening_since, live_time)
         if time is None:
             return None
         self._time = max(self._time, time)
@@ -114,11 +115,11 @@ class EventTime:
         unread: Collection[int],
         now: float,
         listening_since: float,
-        is_live: bool,
+        live_time: float | None,
     ) -> float | None:
         """None if a partition has not said. It never passes the clock, however fast a server's is."""
         known, times = self._marks.partitions, []
-        too_slow = now - MAX_WAIT_S if is_live else 0
+        too_slow = now - MAX_WAIT_S if live_time else 0
         for number in partitions:
             heard_at = max(known[number].heard_at if number in known else 0, listening_since)
             if number in unread or now - heard_at < self._settings.idle_after:
@@ -137,4 +138,4 @@ class EventTime:
         skews = [one.watermark - one.heard_at for one in known.values() if one.watermark is not None]
         moved_to, moved_at = self._last_moved
         moved_on = now + max([median_low(self._marks.skews), *skews, *[moved_to - moved_at] * bool(moved_to)])
-        return min(moved_on, now) if moved_on >= too_slow else now
+        return min(max(moved_on, live_time or 0), now)

@@ -74,9 +74,9 @@ class Delays(BaseModel):
         self.habits = {name: habit for name, habit in self.habits.items() if habit.holds_at(time)}
         self.off_time = self.recent(now)
 
-    def recent(self, now: float) -> dict[str, OffTime]:
+    def recent(self, now: float, within_s: float = _NAMED_FOR_S) -> dict[str, OffTime]:
         """Those with the most events first."""
-        kept = ((name, one) for name, one in self.off_time.items() if now - one.at < _NAMED_FOR_S)
+        kept = ((name, one) for name, one in self.off_time.items() if now - one.at < within_s)
         return dict(sorted(kept, key=lambda item: (-item[1].events, item[0])))
 
 

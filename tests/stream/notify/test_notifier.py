@@ -13,7 +13,7 @@ import pytest
 from confluent_kafka import Producer
 from pydantic import SecretStr
 
-from helios_stream import Settings
+from helios_stream import Settings, SettingsError
 from helios_stream.analysis.records import iso
 from helios_stream.stream.notify import post
 from helios_stream.stream.notify.notice import Notice
@@ -72,16 +72,20 @@ def webhook():
         server.shutdown()
 
 
-@pytest.fixture
-def alertmanager(tmp_path):
-    config, address = tmp_path / "alertmanager.yml", f"127.0.0.1:{free_port()}"
+def alertmanager_at(port, tmp_path):
+    config, address = tmp_path / "alertmanager.yml", f"127.0.0.1:{port}"
     config.write_text(json.dumps({"route": {"receiver": "none"}, "receivers": [{"name": "none"}]}))
     command = [
         program("prometheus-alertmanager", "alertmanager"),
-        *(f"--config.file={config}", f"--storage.path={tmp_path}/alertmanager"),
+        *(f"--config.file={config}", f"--storage.path={tmp_path}/alertmanager-{port}"),
         *(f"--web.listen-address={address}", "--cluster.listen-address="),
     ]
-    with serving(command, f"http://{address}", tmp_path / "alertmanager.log") as url:
+    return serving(command, f"http://{address}", tmp_path / f"alertmanager-{port}.log")
+
+
+@pytest.fixture
+def alertmanager(tmp_path):
+    with alertmanager_at(free_port(), tmp_path) as url:
         yield url
 
 
@@ -244,6 +248,45 @@ def test_one_of_two_workers_retries_and_drops_by_the_policy(new_pipeline, webhoo
     wait_for(lambda: len(webhook.accepted) > 3, "the other worker to take over")
     assert webhook.entities()[3:] == ["after the handover"]
     assert not [secret for secret in SECRETS for worker in workers if secret in worker.log]
+
+
+def test_every_peer_is_told_and_one_that_restarts_is_reminded_by_the_next_worker(
+    new_pipeline, alertmanager, tmp_path
+):
+    def firing(url):
+        return {one["labels"]["entity"]: one["endsAt"] for one in fetch_json(f"{url}/api/v2/alerts")}
+
+    port, dead = free_port(), f"http://127.0.0.1:{free_port()}"
+    pipeline = new_pipeline(flags=["--alertmanager", f"{dead},{alertmanager}, http://127.0.0.1:{port}"])
+    launcher = helios_with("notifier.RESEND_EVERY_S = 0.5")
+    publish(with_results_topic(pipeline), [record("lapsed", 2 * HOUR)], ago_s=2 * HOUR)
+    publish(pipeline, [record("goes on"), record("ends"), record("backfill", DAY)], ago_s=600)
+    with alertmanager_at(port, tmp_path) as peer:
+        first = pipeline.start(launcher=launcher)
+        for url in (alertmanager, peer):
+            wait_for(lambda url=url: firing(url).keys() == {"goes on", "ends"}, "both peers")
+        publish(pipeline, [record("ends") | {"alerts": []}, record("last")])
+        wait_for(lambda: "last" in firing(peer), "the last alert")
+        assert outcome(first, "old") >= 2
+        first.stop()
+    with alertmanager_at(port, tmp_path) as peer:
+        second = pipeline.start(name="b", launcher=launcher)
+        reminded = wait_for(lambda: firing(peer), "the reminder")
+        wait_for(lambda: outcome(second, "resent") > 4, "more reminders")
+        assert firing(peer) == reminded
+        assert reminded.keys() == {"goes on", "last"}
+    second.await_log("Cannot remind the alertmanager 3 of what is firing")
+
+
+def test_peers_keep_their_groups_and_the_first_has_the_one_that_it_had_alone():
+    def groups(peers):
+        return [one.group for one in receivers(Settings(alertmanager=peers))]
+
+    first, second, third = groups("http://u:p,q@a:9093,http://b:9093\nhttps://c/am?x=1,2")
+    assert groups("http://a:9093") == [first] == ["notify-alertmanager"]
+    assert groups(["http://a", "https://c/am?x=1,2", "http://new:password@b:9093/"]) == [first, third, second]
+    with pytest.raises(SettingsError, match="start each address with http"):
+        groups("http://a:9093,b:9093")
 
 
 def test_failures_are_named_without_the_address(webhook, monkeypatch):

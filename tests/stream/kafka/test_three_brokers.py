@@ -1,0 +1,76 @@
+"""A cluster with three replicas, of which two must be in sync. `make chaos` runs on one for far longer."""
+
+import signal
+from contextlib import closing
+
+import pytest
+from confluent_kafka.admin import NewTopic
+
+from tests.stream.exactness import assert_exact
+from tests.support.broker import has_java, three_brokers, wait_for
+from tests.support.needs import need
+from tests.support.processes import Pipeline, fetch
+from tests.support.traffic import in_parts, simulated
+
+# A broker that is gone is replaced as a leader after 3 s rather than 9.
+QUICK_ELECTIONS = ["broker.session.timeout.ms=3000", "broker.heartbeat.interval.ms=500"]
+
+
+@pytest.fixture(scope="module")
+def three(tmp_path_factory):
+    need(has_java(), "Java 17 and Maven")
+    with three_brokers(tmp_path_factory.mktemp("three"), QUICK_ELECTIONS) as brokers_and_cluster:
+        yield brokers_and_cluster
+
+
+def replicas(pipeline):
+    topics = pipeline.cluster.admin.list_topics(timeout=30).topics
+    own = {name.rpartition("-")[2]: one for name, one in topics.items() if name.startswith(pipeline.app_id)}
+    return {suffix: len(topic.partitions[0].replicas) for suffix, topic in own.items()}
+
+
+def test_replicas_can_be_set_and_too_few_are_named(three, tmp_path):
+    _, cluster = three
+    with closing(Pipeline(cluster, tmp_path)) as pipeline:
+        refused = pipeline.start("--replication", 4)
+        refused.wait(expect=1)
+        assert "Lower --replication" in refused.log
+        name = f"{pipeline.app_id}-state"
+        cluster.admin.create_topics([NewTopic(name, 1, 1)])[name].result()
+        pipeline.start("--replication", 2).await_log(rf"has 3 replicas, and these have fewer: .*{name} \(1\)")
+        assert sorted(replicas(pipeline).values()) == [1, 2, 2, 2, 2, 2]
+
+
+def test_workers_with_one_address_stay_exact_while_that_broker_hangs_and_then_dies(three, tmp_path):
+    (given, *_), cluster = three
+    lines = simulated(hours=20, events=40_000)
+    parts, sent = iter(in_parts(lines, 4)), []
+
+    def send_and_await(workers):
+        sent.extend(part := next(parts))
+        pipeline.produce(part)
+        counted = lambda: max(one.metrics().get("helios_events_read_total", 0) for one in workers)  # noqa: E731
+        wait_for(lambda: counted() == len(sent), f"the counts; see {tmp_path}", 150)
+
+    with closing(Pipeline(cluster, tmp_path, 6, ["--brokers", given.address])) as pipeline:
+        workers = [pipeline.start(name=name) for name in "ab"]
+        send_and_await([worker.await_ready() for worker in workers])
+        assert list(replicas(pipeline).values()) == [3] * 6
+
+        given.signal(signal.SIGSTOP)
+        send_and_await(workers)
+        given.signal(signal.SIGCONT)
+        cluster.await_in_sync()
+
+        given.stop(kill=True)
+        workers[0].kill()
+        send_and_await(workers[1:])
+        workers[0] = pipeline.start(name="a")  # Only its directory knows of the other two.
+        for worker in workers:
+            worker.await_ready()
+            assert fetch(f"{worker.url}/healthz")[0] == 200
+        send_and_await(workers)
+        workers[1].stop()
+        pipeline.drain(name="b")
+        assert_exact(pipeline, lines)
+        assert not [one.log for one in pipeline.workers if "are lost" in one.log]
