@@ -19,7 +19,7 @@ data:
   # HELIOS_KAFKA_SASL_MECHANISM: SCRAM-SHA-512
   # HELIOS_KAFKA_SASL_USERNAME: helios
   # HELIOS_KAFKA_SASL_PASSWORD_FILE: /etc/helios/secrets/kafka-password
-  # HELIOS_ALERTMANAGER: http://alertmanager:9093
+  # HELIOS_ALERTMANAGER: http://alertmanager-0.alertmanager:9093,http://alertmanager-1.alertmanager:9093
 ---
 apiVersion: apps/v1
 kind: Deployment
