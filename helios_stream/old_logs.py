@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
-from statistics import median_low
+from statistics import median_high
 
 from confluent_kafka import KafkaException
 
@@ -83,10 +83,12 @@ def _expanded(patterns: Iterable[Path]) -> list[str]:
 
 
 def _topic_start(kafka: Kafka, topic: str, reader: Reader) -> int:
-    """The median of its oldest events, which one wrong clock does not move. No later than the clock."""
+    """By the middle partition's oldest events. Too late is the lesser fault. Never past the clock."""
     oldest, now = oldest_lines(kafka, topic), int(time.time())
-    times = reader.read(oldest.lines, {}, oldest.partitions).requests["#time"].to_list()
-    return min(median_low(times), now) if times else now
+    requests = reader.read(oldest.lines, {}, oldest.partitions).requests
+    by_partition = requests.group_by(oldest.partitions.gather(requests["#line"])).agg("#time")
+    starts = [median_high(times) for times in by_partition["#time"].to_list()]
+    return min(median_high(starts), now) if starts else now
 
 
 def _store(kafka: Kafka, history: History, last_window: int) -> bool:

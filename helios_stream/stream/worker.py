@@ -49,7 +49,8 @@ class Worker:
 
         count = CountAgent(kafka, topic, reader, directory.worker, metrics)
         rank = RankAgent(kafka, topic, directory.table, metrics, health)
-        self._log_source, self._election = LogSource(kafka, topic, count.pace), Election(kafka, health.stuck)
+        self._log_source = LogSource(kafka, topic, count.pace, partial(health.heartbeat, "count source"))
+        self._election = Election(kafka, health.stuck)
         counts_source = CountsSource(kafka, self._election)
         # Stages finish in this order: the agents commit before their sources leave the groups.
         counting, ranking = self._stage("count", count.close), self._stage("rank", rank.close)

@@ -23,7 +23,7 @@ class LiveFeed:
         own |= {"sticky.partitioning.linger.ms": 0, "topic.metadata.refresh.interval.ms": 5000}
         self._producer = Producer(cluster.config | own)
         self._clocks, self._sites = {}, set()
-        self.lines, self.slow_events, self.to_be_named = [], 0, set()
+        self.lines, self.slow_events, self.slow_sites, self.to_be_named = [], 0, set(), set()
         self.began = int(time.time()) // WINDOW_S * WINDOW_S
         self._thread = threading.Thread(target=self._send, daemon=True)
         self._thread.start()
@@ -53,6 +53,7 @@ class LiveFeed:
             self._sites.add(site)
             if skew_s < 0:
                 self.slow_events += 1
+                self.slow_sites.add(site)
             else:
                 self.lines.append(line)
             if skew_s > HOUR:

@@ -46,7 +46,7 @@ def alerts(call: Call) -> web.Response:
 
 
 def delays(call: Call) -> web.Response:
-    off_time, habits = call.backend.off_time().items(), call.backend.delays().habits.items()
+    off_time, waits = call.backend.off_time().items(), call.backend.delays().waited_for().items()
     return as_json(
         {
             "off_time": [
@@ -58,9 +58,7 @@ def delays(call: Call) -> web.Response:
                 }
                 for entity, one in off_time
             ],
-            "waited_for": [
-                {"entity": entity, "wait_seconds": one.wait_s} for entity, one in habits if one.wait_s
-            ],
+            "waited_for": [{"entity": entity, "wait_seconds": wait_s} for entity, wait_s in waits],
         }
     )
 

@@ -1,5 +1,7 @@
 """The console's pages and forms. Each works without JavaScript."""
 
+from typing import Any
+
 from aiohttp import web
 
 from helios_stream.errors import HeliosError, SettingsError
@@ -13,6 +15,7 @@ from helios_stream.review.pages.rendering import static
 from helios_stream.review.verdicts import new_verdict, newest_first, undo
 from helios_stream.rules import Rule
 from helios_stream.settings.types import duration
+from helios_stream.stream.state.delays import roughly
 
 _ALERTS, _RECORDS, _ELSEWHERE = 8, 50, 20
 _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -22,7 +25,7 @@ def overview(call: Call) -> web.Response:
     archive, time, query = call.backend.archive(), call.time(), call.text("q")
     if not archive.windows and time is None:
         length = duration(call.backend.settings.window)
-        return page(call, "waiting.html", "Overview", window_length=length, off_time=call.backend.off_time())
+        return page(call, "waiting.html", "Overview", window_length=length, **_delays(call))
     alerts, records = call.number("alerts_from"), call.number("from")
     view = views.overview(
         archive,
@@ -40,7 +43,7 @@ def overview(call: Call) -> web.Response:
         sizes={"alerts_from": _ALERTS, "from": _RECORDS},
         elsewhere=archive.elsewhere(view.window, query, _ELSEWHERE) if query.strip() else [],
         is_loading=archive.is_loading,
-        off_time=call.backend.off_time(),
+        **_delays(call),
         verdicts=call.backend.verdicts.all(),
     )
 
@@ -58,7 +61,7 @@ def entity(call: Call) -> web.Response:
         episodes=archive.episodes(window, entity=name),
         strip=views.strip(archive, Addresses(call.request), window, name),
         most={"recommendations": None, "baseline": None},
-        off_time={entity: one for entity, one in call.backend.off_time().items() if entity == name},
+        **_delays(call, name),
         verdicts=call.backend.verdicts.all(),
     )
 
@@ -133,3 +136,11 @@ def nothing(call: Call) -> web.Response:
     raise NotFoundError(
         f"Nothing answers {call.request.method} at this address. Check the path and the method."
     )
+
+
+def _delays(call: Call, only: str | None = None) -> dict[str, Any]:
+    waits = call.backend.delays().waited_for()
+    return {
+        "off_time": {name: one for name, one in call.backend.off_time().items() if only in (None, name)},
+        "waited_for": [(name, roughly(wait_s)) for name, wait_s in waits.items() if only in (None, name)],
+    }

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from confluent_kafka import TopicPartition
 
@@ -40,7 +40,11 @@ def committed_headers(committed: Iterable[TopicPartition]) -> dict[int, str]:
 
 
 def where_to_resume(
-    kafka: Kafka, topic: str, topic_id: str, committed: Sequence[TopicPartition]
+    kafka: Kafka,
+    topic: str,
+    topic_id: str,
+    committed: Sequence[TopicPartition],
+    heartbeat: Callable[[], None],
 ) -> tuple[dict[int, int], set[int]]:
     """Hold the group's offsets against what Helios's own topics say was counted.
 
@@ -49,11 +53,11 @@ def where_to_resume(
     """
     stored = {one.partition: one.offset for one in committed if one.offset >= 0}
     signed = {one.partition for one in committed if (one.metadata or "").startswith(_SIGNATURE)}
-    counted = _offsets_counted(kafka, kafka.ends(kafka.topics.counts, [0], stable=False)[0])
+    counted = _offsets_counted(kafka, kafka.ends(kafka.topics.counts, [0], stable=False)[0], heartbeat)
     if any(offset > counted.get(topic_id, {}).get(number, 0) for number, offset in stored.items()):
         # Before anything is made of that, rule out an end from a broker that is no longer the leader.
         nothing = Outgoing(kafka.topics.counts, None, CountsMessage(at=time.time()).encode(), 0)
-        counted = _offsets_counted(kafka, deliver(kafka, nothing) + 1)
+        counted = _offsets_counted(kafka, deliver(kafka, nothing) + 1, heartbeat)
     if committed and not stored and topic_id not in counted and any(counted.values()):
         log.warning(
             "The topic %s was deleted and made again, so it is read from its start. Whatever the old one "
@@ -94,7 +98,7 @@ def where_to_resume(
     return offsets, skipped
 
 
-def _offsets_counted(kafka: Kafka, end: int) -> dict[str, dict[int, int]]:
+def _offsets_counted(kafka: Kafka, end: int, heartbeat: Callable[[], None]) -> dict[str, dict[int, int]]:
     """For each id that the log topic has had, how far it was read. `end` is the counts topic's."""
     if (checkpoint := read_checkpoint(kafka)) is None:
         return {}
@@ -105,4 +109,5 @@ def _offsets_counted(kafka: Kafka, end: int) -> dict[str, dict[int, int]]:
             for _, message in decoded(reader.read_to({0: end})):
                 advances = {number: one.offset for number, one in message.advances.items()}
                 offsets.setdefault(message.topic_id, {}).update(advances)
+                heartbeat()
     return offsets

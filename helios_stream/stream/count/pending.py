@@ -19,7 +19,7 @@ from helios_stream.stream.state.counts_message import (
     slices,
     widen,
 )
-from helios_stream.stream.state.delays import MAX_WAIT_S
+from helios_stream.stream.state.delays import IN_ORDER_WITHIN_S, MAX_WAIT_S
 from helios_stream.stream.state.watermarks import MAX_AHEAD_S, RECENT_EVENTS
 
 REJECT_SCHEMA = 1
@@ -108,7 +108,7 @@ class PendingCounts:
             entity=pl.col(self._settings.entity),
             is_ahead=time > now + MAX_WAIT_S,
         )
-        is_trailing = time < time.cum_max().over("partition") - MAX_WAIT_S
+        is_trailing = time < time.cum_max().over("partition") - IN_ORDER_WITHIN_S
         self._arrivals.append(
             events.with_columns(trailing=pl.when(is_trailing).then(time))
             .group_by("entity", "is_ahead")

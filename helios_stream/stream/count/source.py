@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -65,8 +65,8 @@ class LogSource:
     do so with a new client.
     """
 
-    def __init__(self, kafka: Kafka, topic: str, pace: Pace) -> None:
-        self._kafka, self._topic, self._pace = kafka, topic, pace
+    def __init__(self, kafka: Kafka, topic: str, pace: Pace, heartbeat: Callable[[], None]) -> None:
+        self._kafka, self._topic, self._pace, self._heartbeat = kafka, topic, pace, heartbeat
         self.must_rejoin = False
         self._consumer: Any = None
         self._is_defined = False
@@ -143,7 +143,7 @@ class LogSource:
             raise KafkaException(KafkaError(KafkaError.UNKNOWN_MEMBER_ID, "The group dropped this worker"))
         assignment = self._resume(group, [partition.partition for partition in partitions])
         consumer.assign([TopicPartition(self._topic, *where) for where in assignment.offsets.items()])
-        self.assignment = assignment
+        self.assignment, self.must_rejoin = assignment, False
         log.info("Counting partitions %s of %s.", sorted(assignment.offsets), self._topic)
 
     def _rewind(self) -> None:
@@ -162,7 +162,7 @@ class LogSource:
             if answer.error:
                 raise KafkaException(answer.error)
         topic_id = self._kafka.topic_id(self._topic)
-        offsets, skipped = where_to_resume(self._kafka, self._topic, topic_id, answers)
+        offsets, skipped = where_to_resume(self._kafka, self._topic, topic_id, answers, self._heartbeat)
         assignment = Assignment(group, topic_id, {}, committed_headers(answers), skipped)
 
         starts = self._kafka.starts(self._topic, partitions)

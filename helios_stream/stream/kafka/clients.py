@@ -45,6 +45,7 @@ _FIXED = {
 _SECRET = re.compile(r"password|secret|passphrase|key\.pem|jaas|oauthbearer\.config")
 _LEADER_MOVES = (
     KafkaError.LEADER_NOT_AVAILABLE, KafkaError.NOT_LEADER_FOR_PARTITION, KafkaError.OFFSET_NOT_AVAILABLE,
+    KafkaError.FENCED_LEADER_EPOCH, KafkaError.UNKNOWN_LEADER_EPOCH,
 )  # fmt: skip
 _ACLS = "Grant the ACLs that the operations page lists."
 _PERMANENT = {
@@ -87,7 +88,7 @@ class Kafka:
         self._secrets = [value for key, value in settings.kafka.items() if value and _SECRET.search(key)]
         self._last_error: KafkaError | None = None
         self.brokers = KnownBrokers(given=settings.brokers)
-        # It is replaced as brokers become known. Hold on to it while you wait for its futures.
+        # It is replaced now and then. Hold on to it while you wait for its futures.
         self.admin = self._client(AdminClient, {})
         self.failed_at = -math.inf  # On the monotonic clock, when a question about a topic last failed.
 
@@ -151,11 +152,8 @@ class Kafka:
         return self._client(Producer, usual | defaults)
 
     def metadata(self, topic: str) -> ClusterMetadata:
-        try:
-            cluster = self.admin.list_topics(topic, timeout=TIMEOUT_S)
-        except KafkaException:
-            self.failed_at = time.monotonic()
-            raise
+        with self._asking() as admin:
+            cluster = admin.list_topics(topic, timeout=TIMEOUT_S)
         self._know(self.brokers.with_news(cluster))
         return cluster
 
@@ -180,9 +178,9 @@ class Kafka:
     def topic_id(self, topic: str) -> str:
         if self.is_embedded():
             return topic
-        admin = self.admin
-        described = admin.describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT_S)
-        return str(described[topic].result().topic_id)
+        with self._asking() as admin:
+            described = admin.describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT_S)
+            return str(described[topic].result().topic_id)
 
     def offset_at(self, topic: str, time_s: float, partition: int = 0) -> int:
         """The first committed offset that was written at that time or later, or else the stable end."""
@@ -235,17 +233,25 @@ class Kafka:
         if not asked:
             return {}
         deadline = time.monotonic() + TIMEOUT_S
-        try:
+        with self._asking() as admin:
             while time.monotonic() < deadline:
-                admin = self.admin
                 answers = admin.list_offsets(asked, isolation_level=level, request_timeout=TIMEOUT_S)
                 found = {where.partition: _offset_in(answer) for where, answer in answers.items()}
                 if min(found.values()) >= least:
                     return found
                 time.sleep(_ASK_AGAIN_S)
             raise timed_out(f"Waiting for a leader of {topic}")
+
+    @contextmanager
+    def _asking(self) -> Iterator[AdminClient]:
+        """A client keeps asking a hung broker for a minute, where a new one turns to another at once."""
+        admin = self.admin
+        try:
+            yield admin
         except KafkaException:
             self.failed_at = time.monotonic()
+            if admin is self.admin:
+                self.admin = self._client(AdminClient, {})
             raise
 
     def _know(self, brokers: KnownBrokers) -> None:

@@ -42,11 +42,12 @@ class Pace:
             return
         if size > self._least and self.limit > self._least:
             self.limit = max(min(size, self.limit) // _CUT, self._least)
-            log.warning(
-                "A transaction failed after %.0f s, so the next ones are smaller. If Kafka is well, look for "
-                "a produce quota on Helios's user or client id.",
-                seconds,
-            )
+            if self.limit > self._least:  # A smaller one is more likely to have met an outage.
+                log.warning(
+                    "A transaction failed after %.0f s, so the next ones are smaller. If Kafka is well, look "
+                    "for a produce quota on Helios's user or client id.",
+                    seconds,
+                )
         elif seconds >= self.timeout_s - 1:  # librdkafka gives up a little before the broker does.
             self.limit = self._least
             self.timeout_s = min(2 * self.timeout_s, self._longest_timeout_s)

@@ -7,8 +7,10 @@ from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.notify.notice import Notice
 from helios_stream.stream.notify.receivers import RENEWAL_GRACE_S, alertmanager_body
+from helios_stream.stream.state.delays import MAX_WAIT_S
 
 _ALERTS_IN_A_REQUEST = 64  # As Prometheus sends them.
+_AHEAD_S = 240  # How far a reminder prolongs an alert whose next window is overdue: past three more.
 
 
 class Firing:
@@ -19,15 +21,16 @@ class Firing:
         self._lifetime_s = kafka.settings.window + RENEWAL_GRACE_S
         self._position: dict[int, int] = {}
         self._latest: dict[str, tuple[float, Notice]] = {}  # For an entity, with when it was published.
+        self._last_window = 0.0
 
     def bodies(self, sent_to: dict[int, int], now: float) -> list[list[object]]:
         """`sent_to` has the next offset of each partition that this worker notifies of.
 
-        An alert keeps the end that it was first sent with, so sending it again never prolongs it.
+        An alert keeps the end that it was first sent with, unless the next window is overdue.
         """
         if sent_to.keys() != self._position.keys():
             self._position, self._latest = dict.fromkeys(sent_to, 0), {}
-        topic, since = self._kafka.topics.recommendations, now - self._lifetime_s
+        topic, since = self._kafka.topics.recommendations, now - self._lifetime_s - MAX_WAIT_S
         starts = {
             number: max(offset, self._kafka.offset_at(topic, since, number))
             for number, offset in self._position.items()
@@ -39,11 +42,12 @@ class Firing:
                         self._take(message)
         self._position = sent_to
         self._latest = {entity: one for entity, one in self._latest.items() if one[0] > since}
-        alerts = [
-            alert
-            for published_at, notice in self._latest.values()
-            for alert in alertmanager_body(notice, self._settings.app_id, published_at)
-        ]
+        alerts = []
+        for sent_at, notice in self._latest.values():
+            if notice.window_start.timestamp() >= self._last_window:
+                sent_at = max(sent_at, now + _AHEAD_S - self._lifetime_s)
+            if sent_at + self._lifetime_s > now:
+                alerts += alertmanager_body(notice, self._settings.app_id, sent_at)
         return [alerts[at : at + _ALERTS_IN_A_REQUEST] for at in range(0, len(alerts), _ALERTS_IN_A_REQUEST)]
 
     def _take(self, message: Message) -> None:
@@ -54,6 +58,7 @@ class Firing:
         published_at = message.timestamp()[1] / 1000
         if not notice.is_current(published_at, self._settings):
             return
+        self._last_window = max(self._last_window, notice.window_start.timestamp())
         if notice.alerts:
             self._latest[notice.entity] = (published_at, notice)
         else:

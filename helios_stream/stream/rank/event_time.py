@@ -2,7 +2,7 @@
 
 1. Count all that the log topic held at some moment. A backlog proves nothing about time until then.
 2. Take the time that every partition has passed, unless it is idle or has a wrong clock.
-3. Go no further than an entity that is catching up. That gives the watermark.
+3. Go no further than an entity or partition that is catching up. That gives the watermark.
 4. Wait on for entities that ship in batches.
 """
 
@@ -11,7 +11,7 @@ from statistics import median_low
 from typing import NamedTuple
 
 from helios_stream.settings import Settings
-from helios_stream.stream.rank.entity_clocks import EntityClocks
+from helios_stream.stream.rank.senders import Senders
 from helios_stream.stream.state.counts_message import CountsMessage
 from helios_stream.stream.state.delays import MAX_WAIT_S
 from helios_stream.stream.state.progress import Progress
@@ -32,22 +32,25 @@ class EventTime:
 
     def __init__(self, progress: Progress, settings: Settings, now: float) -> None:
         self._marks, self._delays, self._settings = progress.watermarks, progress.delays, settings
-        self._entities = EntityClocks(settings.idle_after)
+        self._senders = Senders(settings.idle_after)
         self._began_at = now
         self._asked: tuple[Mapping[int, int], float] | None = None
-        # The furthest that step 2 has got, and the last such time that came from events, with the clock then.
-        self._time = self._marks.frontier
+        self._time = self._marks.frontier  # The furthest that time has got. Delays are measured against it.
+        # The last time that the partitions' events gave, and the clock then.
         self._last_moved = (self._marks.frontier, self._marks.frontier_at)
-        self._wait_s = 0.0
+        self._held_back_s = 0.0  # How far the time by which windows close is behind that.
 
     def hear(self, message: CountsMessage, late: Mapping[str, tuple[int, int]], now: float) -> None:
         """`late` has each entity's late events in this message, and the end of their oldest window."""
         for entity, arrival in message.arrivals.items():
             is_delayed = self._time - arrival.median > max(self._settings.lateness_s / 2, 1)
-            clock = self._entities.hear(entity, arrival, is_delayed, self._time, now)
+            clock = self._senders.hear_entity(entity, arrival, is_delayed, self._time, now)
             delay_s = int(self._time - arrival.oldest)
-            if is_delayed and clock.is_often_delayed and delay_s <= MAX_WAIT_S:
+            if clock.is_delayed and delay_s <= MAX_WAIT_S:
                 self._delays.note_delay(entity, delay_s, int(self._time))
+        for number, advance in message.advances.items():
+            if advance.last_times and (passed := self._marks.partitions[number].watermark) is not None:
+                self._senders.hear_partition(number, passed, now)
         for entity, (events, end) in late.items():
             # The median is the truer, unless most of the arrival was on time.
             heard = message.arrivals.get(entity)
@@ -72,12 +75,14 @@ class EventTime:
 
     def left_behind(self, now: float) -> dict[str, int]:
         """The time of each entity that windows do not wait for, though its events are still coming."""
-        found = self._entities.left_behind(self._settings.lateness_s + self._wait_s, now)
+        found = self._senders.left_behind(self._settings.lateness_s + self._held_back_s, now)
         for entity, clock in found.items():
             known = self._delays.off_time.get(entity)
-            if known is None or known.at < int(clock.heard_at):  # It fills windows that nobody else has.
-                self._delays.note_off_time(entity, 0, int(clock.lag_s), clock.heard_at)
-        return {entity: clock.newest for entity, clock in found.items()}
+            if known is None or known.at < int(
+                clock.chase.heard_at
+            ):  # It fills windows that nobody else has.
+                self._delays.note_off_time(entity, 0, int(clock.lag_s), clock.chase.heard_at)
+        return {entity: clock.rear(now).time for entity, clock in found.items()}
 
     def _unread(self, ends: Mapping[int, int]) -> list[int]:
         return [number for number, end in ends.items() if self._marks.offset(number) < end]
@@ -86,7 +91,7 @@ class EventTime:
         self, partitions: Collection[int], unread: Collection[int], now: float, failed_at: float
     ) -> Reading | None:
         settings, marks = self._settings, self._marks
-        live_time = self._entities.live_time(now, since=now - settings.window - 2 * MAX_WAIT_S)
+        live_time = self._senders.live_time(now, since=now - settings.window - 2 * MAX_WAIT_S)
         if live_time and now - failed_at < min(settings.idle_after, _RECONNECT_S):
             return None
         # Silence counts only while this agent could have heard.
@@ -94,20 +99,24 @@ class EventTime:
         time = self._partitions_time(partitions, unread, now, listening_since, live_time)
         if time is None:
             return None
-        self._time = max(self._time, time)
+        self._time = max(self._time, time, live_time or 0)
         self._delays.forget(self._time, now)
 
         # An entity that is still among published windows gains nothing if the open ones wait.
         open_from = (marks.frontier - settings.lateness_s) // settings.window * settings.window
-        behind = self._entities.catching_up(now, listening_since)
+        behind = self._senders.catching_up(now, listening_since)
         watermark = min([time, *(one for one in behind if one >= open_from)])
+        closes_by = watermark
         if settings.lateness is None:
-            silent = self._entities.between_batches(watermark, self._delays.habits)
-            waits = [watermark - one - settings.lateness_s for one in silent if one >= open_from]
-            self._wait_s = max([0, *waits, *(habit.wait_s for habit in self._delays.habits.values())])
-        if watermark - self._wait_s > marks.frontier:
-            marks.frontier, marks.frontier_at = watermark - self._wait_s, now
-        return Reading(watermark, self._wait_s, now)
+            latest = self._time if live_time else time
+            silent = self._senders.between_batches(latest, self._delays.habits)
+            next_batches = (one + settings.lateness_s for one in silent if one >= open_from)
+            usual = (latest - wait_s for wait_s in self._delays.waited_for().values())
+            closes_by = min([watermark, *next_batches, *usual])
+        self._held_back_s = self._time - closes_by
+        if closes_by > marks.frontier:
+            marks.frontier, marks.frontier_at = closes_by, now
+        return Reading(watermark, watermark - closes_by, now)
 
     def _partitions_time(
         self,

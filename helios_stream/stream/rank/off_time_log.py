@@ -1,9 +1,10 @@
-"""Names in the log the entities whose events are late or far ahead, without flooding it."""
+"""Names in the log the entities whose events are late, far ahead or waited for, without flooding it."""
 
 import logging
 import math
 
 from helios_stream.analysis.wording import printable
+from helios_stream.stream.state.delays import roughly
 from helios_stream.stream.state.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -21,11 +22,33 @@ class OffTimeLog:
         self._late = progress.accounting.late
         self._written_at = -math.inf
         self._named_at: dict[str, float] = {}
+        self._waited_for: set[str] = set()
 
     def write(self, now: float) -> bool:
         """Say whether there was news."""
         if now - self._written_at < _LINE_EVERY_S:
             return False
+        if not (self._write_waits() | self._write_off_time(now)):
+            return False
+        self._written_at = now
+        return True
+
+    def _write_waits(self) -> bool:
+        waits = self._progress.delays.waited_for()
+        news = [
+            f"{printable(name)}, {roughly(wait)}"
+            for name, wait in waits.items()
+            if name not in self._waited_for
+        ]
+        self._waited_for = set(waits)
+        if news:
+            log.info(
+                "Windows now wait for logs that come in batches or late: %s.",
+                "; ".join(news[:_NAMES_IN_A_LINE]),
+            )
+        return bool(news)
+
+    def _write_off_time(self, now: float) -> bool:
         recent = self._progress.delays.recent(now)
         self._named_at = {entity: at for entity, at in self._named_at.items() if entity in recent}
         news = [
@@ -35,7 +58,6 @@ class OffTimeLog:
         ][:_NAMES_IN_A_LINE]
         if not news:
             return False
-        self._written_at = now
         self._named_at |= {entity: now for entity, _ in news}
         if ahead := [f"{printable(entity)} is {one}" for entity, one in news if one.delay_s < 0]:
             log.warning(

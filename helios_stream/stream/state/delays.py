@@ -7,6 +7,8 @@ from helios_stream.analysis.wording import counted
 # The longest that windows wait for an entity: a CDN's batch of 15 minutes, and as long again to deliver it.
 # An entity that is further from the clock than this has a wrong clock, or sends old logs.
 MAX_WAIT_S = 1800
+# Lines are out of order by seconds. Those that are further behind the ones before come from another server.
+IN_ORDER_WITHIN_S = 120
 
 _SPELLS = 8  # Enough that the second longest is near the longest, even if a batch holds only a few events.
 _MARGIN = 1.25  # Batches are not evenly spaced.
@@ -73,6 +75,11 @@ class Delays(BaseModel):
     def forget(self, time: float, now: float) -> None:
         self.habits = {name: habit for name, habit in self.habits.items() if habit.holds_at(time)}
         self.off_time = self.recent(now)
+
+    def waited_for(self) -> dict[str, int]:
+        """How long windows wait for each, the longest first."""
+        waits = {name: habit.wait_s for name, habit in self.habits.items() if habit.wait_s}
+        return dict(sorted(waits.items(), key=lambda item: -item[1]))
 
     def recent(self, now: float, within_s: float = _NAMED_FOR_S) -> dict[str, OffTime]:
         """Those with the most events first."""

@@ -28,3 +28,8 @@ def test_a_backlog_that_stands_still_ends_readiness_and_then_the_client():
 
 def test_a_worker_that_cannot_join_tries_a_new_client():
     assert follow((0, {0: 5}, {0: 5}), (REJOIN_AFTER_S + 1, None, {0: 5})).should_rejoin()
+
+
+def test_a_partition_that_moves_does_not_hide_one_that_stands_still():
+    lag = follow(*((10, {0: at, 1: 5}, {0: 900, 1: 9}) for at in range(REJOIN_AFTER_S // 10 + 2)))
+    assert (lag.problem(), lag.should_rejoin()) == ("partition 1 has stood still for 130 s", True)

@@ -15,7 +15,9 @@ from pydantic import SecretStr
 
 from helios_stream import Settings, SettingsError
 from helios_stream.analysis.records import iso
+from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.notify import post
+from helios_stream.stream.notify.firing import Firing
 from helios_stream.stream.notify.notice import Notice
 from helios_stream.stream.notify.receivers import alertmanager_body, receivers
 from tests.deploy.servers import fetch_json, program, serving
@@ -276,6 +278,16 @@ def test_every_peer_is_told_and_one_that_restarts_is_reminded_by_the_next_worker
         assert firing(peer) == reminded
         assert reminded.keys() == {"goes on", "last"}
     second.await_log("Cannot remind the alertmanager 3 of what is firing")
+
+
+def test_an_alert_is_kept_firing_only_while_the_next_window_is_overdue(new_pipeline, cluster):
+    pipeline, overdue_s = with_results_topic(new_pipeline()), HOUR + 1000
+    firing = Firing(Kafka(Settings(brokers=cluster.address, app_id=pipeline.app_id)))
+    publish(pipeline, [record("shop", overdue_s)], ago_s=overdue_s)
+    ((alert,),) = firing.bodies({0: 1}, now := time.time())
+    assert 200 < datetime.fromisoformat(alert["endsAt"]).timestamp() - now < 300
+    publish(pipeline, [record("another") | {"alerts": []}])
+    assert firing.bodies({0: 2}, time.time()) == []
 
 
 def test_peers_keep_their_groups_and_the_first_has_the_one_that_it_had_alone():

@@ -19,7 +19,7 @@ from helios_stream.stream.kafka.message_lines import MessageLines
 from helios_stream.stream.rank import open_windows
 from helios_stream.stream.rank.event_time import EventTime
 from helios_stream.stream.state.counts_message import Advance, Arrival, CountsMessage, Slice
-from helios_stream.stream.state.delays import MAX_WAIT_S, roughly
+from helios_stream.stream.state.delays import IN_ORDER_WITHIN_S, MAX_WAIT_S, roughly
 from helios_stream.stream.state.progress import Progress
 from tests.support.traffic import HOUR, T0
 
@@ -53,10 +53,12 @@ class Pipeline:
         self.sent[entity] += len(times)
 
     def count(self, most=10**9):
-        message, times, windows = CountsMessage(at=self.now), defaultdict(list), Counter()
+        message, windows = CountsMessage(at=self.now), Counter()
+        times, trailing = defaultdict(list), defaultdict(list)
         for number, events in self.log.items():
             first = self.progress.watermarks.offset(number)
             taken = events[first : first + most]
+            furthest = 0
             last_times = [time for _, time in taken if time < self.now + 24 * HOUR][-5:]
             message.advances[number] = Advance(offset=first + len(taken), last_times=last_times)
             for entity, time in taken:
@@ -64,8 +66,12 @@ class Pipeline:
                 windows[start] += 1
                 self.counted[entity] += not self.progress.is_published(start)
                 times[entity, time > self.now + MAX_WAIT_S].append(time)
+                if time < (furthest := max(furthest, time)) - IN_ORDER_WITHIN_S:
+                    trailing[entity].append(time)
         for (entity, is_ahead), some in times.items():
-            arrival = Arrival(len(some), min(some), sorted(some)[len(some) // 2], max(some), max(some))
+            arrival = Arrival(
+                len(some), min(some), sorted(some)[len(some) // 2], max(some), max(trailing[entity] or some)
+            )
             (message.ahead if is_ahead else message.arrivals)[entity] = arrival
         message.slices = [Slice(window=start, requests=count) for start, count in windows.items()]
         late = open_windows.apply(0, message, self.progress, Table(), self.settings, self.now)
@@ -103,6 +109,18 @@ def live(entity, partition=0, skew=0, every=1):
     return server
 
 
+def chasing(entity, reached, speed, partition=0, turns=1):
+    """It sends its backlog this many times as fast as the clock goes, in one step out of `turns`."""
+
+    def server(pipeline, since, until):
+        nonlocal reached
+        if since % turns == 0:
+            sent_to, reached = reached, min(reached + speed * turns * (until - since), until)
+            pipeline.send(entity, (time for time in range(sent_to, reached) if time % 2), partition)
+
+    return server
+
+
 def batched(entity, length, partition=0, phase=0, delivery=0, times=lambda span: span[::2]):
     def server(pipeline, since, until):
         for due in (time for time in range(since, until) if (time - phase) % length == 0):
@@ -132,14 +150,49 @@ def test_a_backlog_with_a_fast_server_is_counted_before_anything_closes(fast, sh
     assert list(pipeline.closed_at) == [T0, T0 + HOUR, T0 + 2 * HOUR]
 
 
-def test_a_shipper_that_catches_up_is_waited_for_beside_a_site_that_is_live():
-    pipeline, reached = Pipeline(now=T0 + 3 * HOUR), T0
-    while reached < pipeline.now:
-        pipeline.send("behind", range(reached, reached := min(reached + 50, pipeline.now + 5), 2))
-        pipeline.run(5, live("live"))
-    pipeline.run(MINUTE, live("live"), live("behind"))
+@pytest.mark.parametrize("partition", [0, 1])
+@pytest.mark.parametrize("other", ["live", "shop"])
+@pytest.mark.parametrize("turns", [1, 3], ids=["together", "in turns"])
+def test_a_shipper_that_catches_up_is_waited_for_beside_a_quicker_one(partition, other, turns):
+    pipeline = Pipeline(2, now=T0 + 2 * HOUR + 10 * MINUTE)
+    pipeline.run(20 * MINUTE, chasing(other, T0, 120), chasing("shop", T0, 10, partition, turns), step=1)
     assert pipeline.counted == pipeline.sent
-    assert (list(pipeline.closed_at), pipeline.flagged) == ([T0, T0 + HOUR, T0 + 2 * HOUR], set())
+    assert (list(pipeline.closed_at), pipeline.flagged) == ([T0, T0 + HOUR], set())
+
+
+@pytest.mark.parametrize("partition", [0, 1])
+def test_a_site_that_was_live_is_waited_for_when_its_shipper_comes_back(partition):
+    pipeline = Pipeline(2)
+    pipeline.run(5 * MINUTE, live("live"), live("shop", partition))
+    pipeline.run(53 * MINUTE, live("live"))
+    pipeline.run(20 * MINUTE, live("live"), chasing("shop", T0 + 5 * MINUTE, 5, partition))
+    assert (pipeline.counted, list(pipeline.closed_at)) == (pipeline.sent, [T0])
+
+
+def test_a_slow_server_with_ever_new_names_holds_nothing():
+    def wildcard(pipeline, since, _):
+        pipeline.send(f"{since}.example", [since - 2 * HOUR] * 3, partition=1)
+
+    pipeline = Pipeline(2, window="15m")
+    pipeline.run(50 * MINUTE, live("healthy"), wildcard)
+    assert all(pipeline.closed_at[start] <= start + 900 + 165 for start in range(T0, T0 + 2700, 900))
+
+
+def test_waits_for_several_sites_do_not_add_up_and_each_is_named():
+    pipeline = Pipeline(2)
+    servers = [live("live"), live("slow", 1, -25 * MINUTE), batched("cdn", 15 * MINUTE, delivery=10 * MINUTE)]
+    pipeline.run(2 * HOUR + 35 * MINUTE, *servers, step=10)
+    assert pipeline.closed_at[T0 + HOUR] <= T0 + 2 * HOUR + MAX_WAIT_S + 135
+    assert pipeline.progress.delays.waited_for().keys() == {"slow", "cdn"}
+    assert (pipeline.flagged, pipeline.progress.delays.off_time) == (set(), {})
+
+
+def test_a_takeover_between_the_first_two_batches_loses_nothing():
+    pipeline, servers = Pipeline(now=T0 + 45 * MINUTE), [live("live"), batched("cdn", 900, phase=10 * MINUTE)]
+    pipeline.run(13 * MINUTE, *servers)
+    pipeline.take_over()
+    pipeline.run(40 * MINUTE, *servers)
+    assert (pipeline.counted, list(pipeline.closed_at)) == (pipeline.sent, [T0])
 
 
 @pytest.mark.parametrize("partition", [0, 1])
@@ -208,13 +261,20 @@ def test_windows_stop_waiting_once_the_batches_end():
 
 def test_a_hiccup_a_site_that_stops_and_long_requests_make_nobody_wait():
     pipeline = Pipeline()
-    long_requests = live("live", skew=-20 * MINUTE, every=200)
+
+    def long_requests(*when):
+        for server in (
+            live("small", every=100),
+            *(live(one, skew=-1500, every=200) for one in ("live", "small")),
+        ):
+            server(*when)
+
     pipeline.run(20 * MINUTE, live("live"), live("hiccup"), live("stops"))
     pipeline.run(10 * MINUTE, live("live"), live("stops"), long_requests)
     pipeline.send("hiccup", range(pipeline.now - 10 * MINUTE, pipeline.now))
     pipeline.run(25 * MINUTE, live("live"), live("hiccup"), live("stops"), long_requests)
     pipeline.run(10 * MINUTE, live("live"), live("hiccup"), long_requests)
-    assert pipeline.closed_at[T0] <= T0 + HOUR + 135
+    assert (pipeline.closed_at[T0] <= T0 + HOUR + 135, pipeline.flagged) == (True, set())
 
 
 def test_a_lateness_that_is_set_is_all_that_windows_wait():
