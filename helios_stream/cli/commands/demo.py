@@ -25,7 +25,8 @@ from helios_stream.review.report import Report
 from helios_stream.running import run, serve_console
 from helios_stream.settings import Settings
 from helios_stream.simulator import Planted, Simulation, render
-from helios_stream.stream.kafka.clients import Kafka, Topics, embedded_broker
+from helios_stream.stream.embedded import embedded_broker
+from helios_stream.stream.kafka.clients import Kafka, Topics
 from helios_stream.stream.kafka.sender import Sender
 from helios_stream.stream.kafka.topic_reader import TopicReader
 

@@ -1,4 +1,4 @@
-"""Kafka clients with the user's settings, the names of Helios's topics, and what Kafka's errors mean."""
+"""Kafka clients with the user's settings, the names of Helios's topics, and questions about a topic."""
 
 import logging
 import math
@@ -16,7 +16,6 @@ from confluent_kafka import (
     IsolationLevel,
     KafkaError,
     KafkaException,
-    Message,
     Producer,
     TopicCollection,
     TopicPartition,
@@ -26,6 +25,7 @@ from confluent_kafka.admin import AdminClient, ClusterMetadata, OffsetSpec
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.settings import Settings
 from helios_stream.stream.kafka.brokers import KnownBrokers
+from helios_stream.stream.kafka.failures import LEADER_MOVES, PERMANENT, timed_out
 
 log = logging.getLogger(__name__)
 
@@ -43,20 +43,6 @@ _FIXED = {
     "request.required.acks", "transactional.id",
 }  # fmt: skip
 _SECRET = re.compile(r"password|secret|passphrase|key\.pem|jaas|oauthbearer\.config")
-_LEADER_MOVES = (
-    KafkaError.LEADER_NOT_AVAILABLE, KafkaError.NOT_LEADER_FOR_PARTITION, KafkaError.OFFSET_NOT_AVAILABLE,
-    KafkaError.FENCED_LEADER_EPOCH, KafkaError.UNKNOWN_LEADER_EPOCH,
-)  # fmt: skip
-_ACLS = "Grant the ACLs that the operations page lists."
-_PERMANENT = {
-    KafkaError.TOPIC_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.GROUP_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.INVALID_SESSION_TIMEOUT: "Set --kafka session.timeout.ms within the broker's limits.",
-    KafkaError.INVALID_TRANSACTION_TIMEOUT: "The broker's transaction.max.timeout.ms must be 60000 or more.",
-    KafkaError.MSG_SIZE_TOO_LARGE: "Helios's topics need a max.message.bytes of 1000000 or more.",
-}
 
 
 @dataclass(frozen=True)
@@ -215,7 +201,7 @@ class Kafka:
         """Describe an error that may pass. Raise HeliosError for one that will not."""
         error = failure.args[0]
         text = self.scrub(error.str()).rstrip(".")
-        if fix := _PERMANENT.get(error.code()):
+        if fix := PERMANENT.get(error.code()):
             raise HeliosError(f"Kafka refused: {text}. {fix}") from None
         return text
 
@@ -284,37 +270,11 @@ class Kafka:
         log.debug("Kafka client: %s", self.scrub(error.str()))
 
 
-def is_end(message: Message) -> bool:
-    """Whether it marks the end of a partition. Raises KafkaException if it is any other error."""
-    error = message.error()
-    if error and error.code() != KafkaError._PARTITION_EOF:
-        raise KafkaException(error)
-    return error is not None
-
-
-def timed_out(what: str) -> KafkaException:
-    return KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{what} timed out"))
-
-
-@contextmanager
-def embedded_broker(topics: Iterable[str]) -> Iterator[str]:
-    """Start librdkafka's built-in broker on loopback, and yield its address.
-
-    It needs no Java, keeps about 5 MB a partition, and suits only the demo. It lives inside one client,
-    and makes a topic at its first mention.
-    """
-    host = Producer({"test.mock.num.brokers": 1, "log_level": 2})
-    for topic in topics:
-        host.list_topics(topic, timeout=TIMEOUT_S)
-    (broker,) = host.list_topics(timeout=TIMEOUT_S).brokers.values()
-    yield f"{broker.host}:{broker.port}"
-
-
 def _offset_in(answer: Any) -> int:
     try:
         return int(answer.result().offset)
     except KafkaException as failure:
-        if failure.args[0].code() in _LEADER_MOVES:
+        if failure.args[0].code() in LEADER_MOVES:
             return OFFSET_INVALID
         raise
 

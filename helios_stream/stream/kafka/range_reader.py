@@ -7,7 +7,8 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, timed_out
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.failures import timed_out
 
 OffsetRanges = Mapping[int, range]  # Offsets, for each partition.
 

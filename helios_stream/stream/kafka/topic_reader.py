@@ -7,7 +7,8 @@ from typing import Any, Self
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, timed_out
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.failures import timed_out
 
 
 class TopicReader:

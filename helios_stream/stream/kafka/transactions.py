@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
 
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, timed_out
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.failures import timed_out
 from helios_stream.stream.kafka.pace import Pace
 
 BY_KEY = -1

@@ -9,7 +9,8 @@ from typing import Any
 
 from confluent_kafka import KafkaException, Message, TopicPartition
 
-from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka, is_end
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.failures import is_end
 from helios_stream.stream.kafka.group_member import GroupMember
 from helios_stream.stream.notify.notice import OLD_AFTER_S, Notice
 

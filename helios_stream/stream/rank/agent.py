@@ -8,7 +8,8 @@ from pathlib import Path
 
 from confluent_kafka import KafkaException
 
-from helios_stream.stream.kafka.clients import Kafka, timed_out
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.failures import timed_out
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.rank import open_windows

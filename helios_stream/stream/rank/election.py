@@ -7,7 +7,8 @@ from typing import Any
 
 from confluent_kafka import OFFSET_END, KafkaException, TopicPartition
 
-from helios_stream.stream.kafka.clients import Kafka, is_end
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.failures import is_end
 from helios_stream.stream.kafka.group_member import GroupMember
 
 GROUP = "rank"
