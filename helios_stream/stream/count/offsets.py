@@ -72,6 +72,8 @@ def where_to_resume(
         found = f"The group {group} is at offset {offset} in partition {number} of {topic}"
         if offset < own.get(number, 0):
             offsets[number] = own[number]
+            if number in signed:  # Nobody moved it. The answer is old, or another worker has gone on since.
+                continue
             log.error(
                 "%s, but events up to %d are counted. Going on from there, as they would count twice. "
                 "To read them again, stop the workers and run `helios reset`.",
