@@ -102,12 +102,13 @@ def where_to_resume(
 
 def _offsets_counted(kafka: Kafka, end: int, heartbeat: Callable[[], None]) -> dict[str, dict[int, int]]:
     """For each id that the log topic has had, how far it was read. `end` is the counts topic's."""
-    if (checkpoint := read_checkpoint(kafka)) is None:
-        return {}
-    partitions = checkpoint.watermarks.partitions.items()
-    offsets = {checkpoint.topic_id: {number: one.offset for number, one in partitions if one.offset}}
-    if checkpoint.position < end:
-        with TopicReader(kafka, kafka.topics.counts, {0: checkpoint.position}) as reader:
+    offsets, position = {}, 0
+    if checkpoint := read_checkpoint(kafka):
+        partitions = checkpoint.watermarks.partitions.items()
+        offsets[checkpoint.topic_id] = {number: one.offset for number, one in partitions if one.offset}
+        position = checkpoint.position
+    if position < end:
+        with TopicReader(kafka, kafka.topics.counts, {0: position}) as reader:
             for _, message in decoded(reader.read_to({0: end})):
                 advances = {number: one.offset for number, one in message.advances.items()}
                 offsets.setdefault(message.topic_id, {}).update(advances)

@@ -47,11 +47,9 @@ class LogBatch:
 
     @property
     def size(self) -> int:
-        return (
-            len(self.messages.lines.data) + _OVERHEAD_BYTES * len(self.messages.offsets)
-            if self.messages
-            else 0
-        )
+        if self.messages is None:
+            return 0
+        return len(self.messages.lines.data) + _OVERHEAD_BYTES * len(self.messages.offsets)
 
     @property
     def is_full(self) -> bool:

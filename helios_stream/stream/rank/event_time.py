@@ -36,9 +36,9 @@ class EventTime:
         self._began_at = now
         self._asked: tuple[Mapping[int, int], float] | None = None
         self._time = self._marks.frontier  # The furthest that time has got. Delays are measured against it.
+        self._held_back_s = 0.0  # How far the time by which windows close is behind that.
         # The last time that the partitions' events gave, and the clock then.
         self._last_moved = (self._marks.frontier, self._marks.frontier_at)
-        self._held_back_s = 0.0  # How far the time by which windows close is behind that.
 
     def hear(self, message: CountsMessage, late: Mapping[str, tuple[int, int]], now: float) -> None:
         """`late` has each entity's late events in this message, and the end of their oldest window."""
@@ -77,11 +77,10 @@ class EventTime:
         """The time of each entity that windows do not wait for, though its events are still coming."""
         found = self._senders.left_behind(self._settings.lateness_s + self._held_back_s, now)
         for entity, clock in found.items():
-            known = self._delays.off_time.get(entity)
-            if known is None or known.at < int(
-                clock.chase.heard_at
-            ):  # It fills windows that nobody else has.
-                self._delays.note_off_time(entity, 0, int(clock.lag_s), clock.chase.heard_at)
+            # It may have no late event to be named for, if it fills windows that nobody else has.
+            known, heard_at = self._delays.off_time.get(entity), int(clock.chase.heard_at)
+            if known is None or known.at < heard_at:
+                self._delays.note_off_time(entity, 0, int(clock.lag_s), heard_at)
         return {entity: clock.rear(now).time for entity, clock in found.items()}
 
     def _unread(self, ends: Mapping[int, int]) -> list[int]:
@@ -109,7 +108,7 @@ class EventTime:
         closes_by = watermark
         if settings.lateness is None:
             latest = self._time if live_time else time
-            silent = self._senders.between_batches(latest, self._delays.habits)
+            silent = self._senders.between_batches(latest, self._delays.habits, settings.window)
             next_batches = (one + settings.lateness_s for one in silent if one >= open_from)
             usual = (latest - wait_s for wait_s in self._delays.waited_for().values())
             closes_by = min([watermark, *next_batches, *usual])
@@ -146,5 +145,5 @@ class EventTime:
         # last events were a backfill, it moves on from where it was before them.
         skews = [one.watermark - one.heard_at for one in known.values() if one.watermark is not None]
         moved_to, moved_at = self._last_moved
-        moved_on = now + max([median_low(self._marks.skews), *skews, *[moved_to - moved_at] * bool(moved_to)])
-        return min(max(moved_on, live_time or 0), now)
+        resumed = moved_to + now - moved_at if moved_to else 0
+        return min(max(now + max([median_low(self._marks.skews), *skews]), resumed, live_time or 0), now)

@@ -15,6 +15,7 @@ _RATE_OVER_S = 7200  # A rate is over about this much event time, or eight batch
 _LIVE_WITHIN_S = 60
 _FLUSH_S = 5  # Two servers of one entity are both heard within this.
 _STEADY_FOR_S = 300  # With an event a minute. One visit to a quiet site is shorter.
+_SILENT_GAPS = 10  # Random arrivals leave a gap this many times the usual once in 20,000.
 _GAIN_S = 30  # More than a server's distance from the clock wavers while it is merely wrong.
 # Newcomers are waited for in one spell of --idle-after in this long, or a slow server with ever new host
 # names would hold every window.
@@ -59,6 +60,10 @@ class EntityClock:
     def is_delayed(self) -> bool:
         """Not for a long request now and then, which many servers log with the time that it began."""
         return self.delayed_in_a_row >= RECENT_EVENTS
+
+    def is_silent(self, time: float) -> bool:
+        usual_gap_s = (self.newest - self.first) / self.events
+        return time - self.newest > max(_LIVE_WITHIN_S, _SILENT_GAPS * usual_gap_s)
 
     def rear(self, now: float) -> _Chase:
         """Of its slower server, unless that has fallen silent before the other, and may have caught up."""
@@ -124,27 +129,31 @@ class Senders:
             if is_gaining and chase.heard_at - chase.time > _LIVE_WITHIN_S:
                 yield chase.time
 
-    def between_batches(self, time: float, habits: Mapping[str, Habit]) -> Iterator[int]:
-        """The times of steady entities that may ship in batches: delayed, or silent and never seen live."""
+    def between_batches(self, time: float, habits: Mapping[str, Habit], window_s: int) -> Iterator[int]:
+        """The times of steady entities that may ship in batches.
+
+        Those are known to be delayed, or were never seen live and have fallen silent in a window that others
+        have left. At the end of an old log nobody has left the last one.
+        """
         latest = min(max((one.newest for one in self._entities.values()), default=0), time)
         times = [habit.at for entity, habit in habits.items() if entity not in self._entities]
         for entity, one in self._entities.items():
-            is_unknown = not one.is_punctual and latest - one.newest > _LIVE_WITHIN_S
-            if (entity in habits or is_unknown) and one.is_steady:
+            is_left = one.newest // window_s < latest // window_s
+            if one.is_steady and (
+                entity in habits or (is_left and not one.is_punctual and one.is_silent(latest))
+            ):
                 times.append(one.newest)
         return (one for one in times if time - one <= MAX_WAIT_S)
 
     def left_behind(self, wait_s: float, now: float) -> dict[str, EntityClock]:
         """The entities that go on sending, further behind than windows wait, and come no nearer."""
-        return {
-            entity: one
-            for entity, one in self._entities.items()
-            if one.is_delayed
-            and one.lag_s > wait_s
-            and one.rear(now).heard_at - max(one.rear(now).gained_at, one.first_heard_at)
-            >= self._idle_after_s / 2
-            and now - one.chase.heard_at < MAX_WAIT_S
-        }
+        found = {}
+        for entity, one in self._entities.items():
+            if one.is_delayed and one.lag_s > wait_s and now - one.chase.heard_at < MAX_WAIT_S:
+                rear = one.rear(now)
+                if rear.heard_at - max(rear.gained_at, one.first_heard_at) >= self._idle_after_s / 2:
+                    found[entity] = one
+        return found
 
     def _begin(self, time: int, now: float) -> _Chase:
         if now - time > _LIVE_WITHIN_S and now - self._grace_at > self._idle_after_s + _GRACE_EVERY_S:

@@ -252,6 +252,14 @@ def test_a_backlog_that_ends_between_two_batches_waits_for_the_next():
     assert (pipeline.counted, list(pipeline.closed_at)) == (pipeline.sent, [T0])
 
 
+def test_the_last_window_of_an_old_log_closes_by_the_clock_though_some_sites_ended_earlier():
+    pipeline = Pipeline(now=T0 + 1000 * HOUR)
+    pipeline.send("ends earlier", range(T0, T0 + HOUR - 10 * MINUTE))
+    pipeline.send("last", range(T0, T0 + HOUR))
+    pipeline.run(3 * MINUTE)
+    assert list(pipeline.closed_at) == [T0]
+
+
 def test_windows_stop_waiting_once_the_batches_end():
     pipeline = Pipeline()
     pipeline.run(HOUR, live("live"), batched("cdn", 10 * MINUTE), step=10)
