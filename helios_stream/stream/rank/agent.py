@@ -39,6 +39,7 @@ class _Active:
     time: EventTime
     off_time_log: OffTimeLog
     moved: tuple[int, float] = (-1, 0)
+    is_time_unknown: bool = False
 
 
 class RankAgent:
@@ -65,7 +66,8 @@ class RankAgent:
         try:
             active = self._active or self._begin_term(batch.term)
             self._apply(active, batch)
-            if time.monotonic() - self._checked_at >= _CHECK_EVERY_S:
+            may_be_known = bool(batch.messages) and active.is_time_unknown
+            if may_be_known or time.monotonic() - self._checked_at >= _CHECK_EVERY_S:
                 self._close_or_checkpoint(active)
                 self._checked_at = time.monotonic()
             self._metrics.show(active.publisher.progress)
@@ -156,6 +158,7 @@ class RankAgent:
         progress.end_gaps(ends, now)
         failed_at = now - (time.monotonic() - self._kafka.failed_at)
         reading = active.time.estimate(ends, now) if in_backlog else active.time.read(ends, now, failed_at)
+        active.is_time_unknown = reading is None
         if reading is None:
             return
         self._metrics.show_time(reading.watermark, reading.wait_s)

@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka.admin import NewTopic
 
 from tests.stream.exactness import assert_exact
-from tests.support.broker import has_java, three_brokers, wait_for
+from tests.support.broker import Cluster, has_java, three_brokers, wait_for
 from tests.support.needs import need
 from tests.support.processes import Pipeline, fetch
 from tests.support.traffic import in_parts, simulated
@@ -42,9 +42,15 @@ def test_replicas_can_be_set_and_too_few_are_named(three, tmp_path):
 
 
 def test_workers_with_one_address_stay_exact_while_that_broker_hangs_and_then_dies(three, tmp_path):
-    (given, *_), cluster = three
+    (given, *others), cluster = three
+    healthy = ",".join(broker.address for broker in others)
     lines = simulated(hours=20, events=40_000)
-    parts, sent = iter(in_parts(lines, 4)), []
+    parts, sent = iter(in_parts(lines, 5)), []
+
+    def await_successors():
+        """The test's own clients keep away from the broker that is gone."""
+        wait_for(lambda: given.node not in Cluster(healthy).admin.list_topics(timeout=30).brokers, "leaders")
+        pipeline.cluster = Cluster(healthy)
 
     def send_and_await(workers):
         sent.extend(part := next(parts))
@@ -57,13 +63,17 @@ def test_workers_with_one_address_stay_exact_while_that_broker_hangs_and_then_di
         send_and_await([worker.await_ready() for worker in workers])
         assert list(replicas(pipeline).values()) == [3] * 6
 
-        given.signal(signal.SIGSTOP)
+        sent.extend(part := next(parts))
+        pipeline.produce(part)
+        given.signal(signal.SIGSTOP)  # While the workers count.
+        await_successors()
         send_and_await(workers)
         given.signal(signal.SIGCONT)
-        cluster.await_in_sync()
+        pipeline.cluster.await_in_sync()
 
         given.stop(kill=True)
         workers[0].kill()
+        await_successors()
         send_and_await(workers[1:])
         workers[0] = pipeline.start(name="a")  # Only its directory knows of the other two.
         for worker in workers:
