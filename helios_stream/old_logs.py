@@ -2,6 +2,7 @@
 
 import glob
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterable
@@ -9,9 +10,11 @@ from contextlib import closing
 from pathlib import Path
 from statistics import median_high
 
+import polars as pl
 from confluent_kafka import KafkaException
 
-from helios_stream.analysis.alerts import LEARNING_WINDOWS, History
+from helios_stream.analysis.alerts import History
+from helios_stream.analysis.cells import UNKNOWN
 from helios_stream.analysis.records import iso
 from helios_stream.analysis.wording import counted
 from helios_stream.errors import HeliosError, SettingsError
@@ -34,7 +37,9 @@ def learn_from_files(kafka: Kafka, topic: str, reader: Reader, stop: threading.E
     """
     settings = kafka.settings
     if has_learned(kafka):
-        log.info("The app id %s has a history already, so --history is not read.", settings.app_id)
+        log.info(
+            "%s has a history already, so --history is not read. `helios reset` clears it.", settings.app_id
+        )
         return
 
     def check_stop() -> None:
@@ -47,12 +52,22 @@ def learn_from_files(kafka: Kafka, topic: str, reader: Reader, stop: threading.E
     log.info("Reading %s for --history.", counted(len(scan.paths), "file"))
     scan.count(check_stop)
     history, starts = History(max_entities=settings.max_entities), []
-    before = _topic_start(kafka, topic, reader) // settings.window * settings.window
+    oldest = _oldest_requests(kafka, topic, reader)
+    before = _topic_start(oldest) // settings.window * settings.window
     for closed in scan.close_windows(history, before):
         starts.append(closed.start)
         check_stop()
     for warning in [*scan.files.damage, *scan.warnings()]:
         log.warning("In --history: %s", warning)
+    if starts and len(oldest) and not any(entity in history for entity in oldest[settings.entity]):
+        problem = f"No {settings.entity} in --history is among the first of the log topic."
+        if (
+            len(history) == 1 and UNKNOWN in history
+        ):  # Once stored, it would stand in the way of a better one.
+            raise SettingsError(
+                f"{problem} The files name none: give --site, or files in the topic's format."
+            )
+        log.warning("%s Check that these are the right files.", problem)
     if not starts:
         log.warning(
             "Nothing in --history is from before %s, where the log topic begins. Check the files' times.",
@@ -60,10 +75,9 @@ def learn_from_files(kafka: Kafka, topic: str, reader: Reader, stop: threading.E
         )
     elif _store(kafka, history, starts[-1]):
         log.info(
-            "Learned the past of %s from %s, %s to %s.%s",
+            "Learned the past of %s from %s, %s to %s.",
             *(counted(len(history), "entity", "entities"), counted(len(starts), "window")),
             *(iso(starts[0]), iso(starts[-1] + settings.window)),
-            f" Alerts need at least {LEARNING_WINDOWS}." * (len(starts) < LEARNING_WINDOWS),
         )
     else:
         log.warning(
@@ -82,13 +96,16 @@ def _expanded(patterns: Iterable[Path]) -> list[str]:
     return paths
 
 
-def _topic_start(kafka: Kafka, topic: str, reader: Reader) -> int:
-    """By the middle partition's oldest events. Too late is the lesser fault. Never past the clock."""
-    oldest, now = oldest_lines(kafka, topic), int(time.time())
+def _oldest_requests(kafka: Kafka, topic: str, reader: Reader) -> pl.DataFrame:
+    oldest = oldest_lines(kafka, topic)
     requests = reader.read(oldest.lines, {}, oldest.partitions).requests
-    by_partition = requests.group_by(oldest.partitions.gather(requests["#line"])).agg("#time")
-    starts = [median_high(times) for times in by_partition["#time"].to_list()]
-    return min(median_high(starts), now) if starts else now
+    return requests.with_columns(oldest.partitions.gather(requests["#line"]).alias("#partition"))
+
+
+def _topic_start(oldest: pl.DataFrame) -> int:
+    """By the middle partition, as too late is the lesser fault. Never past the clock."""
+    starts = [median_high(times) for times in oldest.group_by("#partition").agg("#time")["#time"].to_list()]
+    return int(min(median_high(starts or [math.inf]), time.time()))
 
 
 def _store(kafka: Kafka, history: History, last_window: int) -> bool:

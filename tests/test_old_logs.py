@@ -44,10 +44,13 @@ def test_a_rank_agent_that_is_running_takes_up_the_history(new_pipeline, tmp_pat
 
 def test_wrong_history_is_named(new_pipeline, tmp_path):
     pipeline = new_pipeline()
+    pipeline.produce(events(9))
     (tmp_path / "notes.txt").write_text("Not a log.\n")
+    (tmp_path / "hostless").write_text("\n".join(map(json.dumps, events(0, host=None))))
     for name, code, message in [
         ("absent*", 2, "matches --history"),
         ("notes.txt", 1, "No line is a request"),
+        ("hostless", 2, "give --site"),
     ]:
         worker = pipeline.start("--history", tmp_path / name)
         worker.wait(expect=code)
@@ -79,4 +82,7 @@ def test_verdicts_are_carried_to_an_app_id_that_has_not_run(new_pipeline, tmp_pa
     new.produce(events(0, method="GET", country="US") + events(0, 3, method="HEAD", country="US"))
     new.drain("--baseline", "method=GET,country=US")
     assert new.read()[0]["held_back"] == 1
-    assert "--app-id" in helios("verdict", "copy", "--from-app-id", "absent", *new.where, expect=1).stderr
+    assert (
+        "Check --from-app-id"
+        in helios("verdict", "copy", "--from-app-id", "absent", *new.where, expect=1).stderr
+    )

@@ -140,14 +140,14 @@ def in_files(subject: Subject, settings: Settings) -> Iterator[tuple[Finding, Fi
 
 
 @contextmanager
-def pipeline(settings: Settings) -> Iterator["Kafka"]:
-    """Kafka, once it is known to have the app id's topics."""
+def pipeline(settings: Settings, flag: str = "--app-id") -> Iterator["Kafka"]:
+    """Kafka, once it is known to have the topics of the app id, which `flag` gave."""
     if not settings.brokers:
         raise SettingsError("Say where the log is: name its files, or give --brokers HOST:PORT.")
     with connected(settings) as kafka:
         if kafka.partitions(kafka.topics.verdicts) is None:
             raise HeliosError(
-                f"There is no topic {kafka.topics.verdicts}. Check --app-id, or start `helios run` first."
+                f"There is no topic {kafka.topics.verdicts}. Check {flag}, or start `helios run` first."
             )
         yield kafka
 

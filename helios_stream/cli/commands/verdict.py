@@ -114,8 +114,10 @@ def copy_verdicts(from_app_id: str | None, from_file: Path | None, as_json: bool
     to_file = bool(click.get_current_context().params["verdicts"]) or not settings.brokers
     if from_app_id == settings.app_id and not to_file:
         raise SettingsError(f"The verdicts are under {from_app_id} already. Name the new one with --app-id.")
+    if from_file and not from_file.exists():
+        raise SettingsError(f"There is no file {from_file}. Check --from-file.")
     source = settings.replace(app_id=from_app_id or settings.app_id, verdicts=from_file)
-    with _store(source, bool(from_file)) as (store, origin):
+    with _store(source, bool(from_file), "--from-app-id") as (store, origin):
         offered = store.all()
     categories = settings.categories if to_file else _prepare_app_id(settings)
     with _store(settings, to_file) as (store, name):
@@ -172,14 +174,14 @@ def _resolve(
 
 
 @contextmanager
-def _store(settings: Settings, is_file: bool) -> Iterator[tuple[VerdictStore, str]]:
+def _store(settings: Settings, is_file: bool, flag: str = "--app-id") -> Iterator[tuple[VerdictStore, str]]:
     if is_file:
         file = VerdictFile(settings.verdicts)
         yield file, str(file.path)
         return
     from helios_stream.stream.state.verdict_topic import VerdictTopic
 
-    with findings.pipeline(settings) as kafka, closing(VerdictTopic(kafka)) as topic:
+    with findings.pipeline(settings, flag) as kafka, closing(VerdictTopic(kafka)) as topic:
         yield topic, f"the topic {kafka.topics.verdicts}"
 
 

@@ -76,7 +76,8 @@ class Kafka:
         self.brokers = KnownBrokers(given=settings.brokers)
         # It is replaced now and then. Hold on to it while you wait for its futures.
         self.admin = self._client(AdminClient, {})
-        self.failed_at = -math.inf  # On the monotonic clock, when a question about a topic last failed.
+        self.failed_at = -math.inf  # On the monotonic clock, when a question last failed or a broker left.
+        self._up: set[int] = set()
 
     def connect(
         self, gives_up: Callable[[], bool] = lambda: False, remembered: KnownBrokers | None = None
@@ -140,6 +141,9 @@ class Kafka:
     def metadata(self, topic: str) -> ClusterMetadata:
         with self._asking() as admin:
             cluster = admin.list_topics(topic, timeout=TIMEOUT_S)
+        if self._up - cluster.brokers.keys():  # Shippers may take longer than Helios to notice.
+            self.failed_at = time.monotonic()
+        self._up = set(cluster.brokers)
         self._know(self.brokers.with_news(cluster))
         return cluster
 

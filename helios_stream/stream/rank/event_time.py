@@ -6,17 +6,20 @@
 4. Wait on for entities that ship in batches.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from statistics import median_low
 from typing import NamedTuple
 
 from helios_stream.settings import Settings
-from helios_stream.stream.rank.senders import Senders
+from helios_stream.stream.rank.senders import Hold, Senders
 from helios_stream.stream.state.counts_message import CountsMessage
 from helios_stream.stream.state.delays import MAX_WAIT_S
 from helios_stream.stream.state.progress import Progress
 
-_RECONNECT_S = 30  # How long shippers are given to find Kafka again. Their back-offs end well within it.
+# How long shippers are given to find their way again, in spells of --idle-after and at most. A producer
+# waits up to a minute for a broker that hangs.
+_RECONNECT_SPELLS, _RECONNECT_S = 2.5, 75
 
 
 class Reading(NamedTuple):
@@ -37,6 +40,8 @@ class EventTime:
         self._asked: tuple[Mapping[int, int], float] | None = None
         self._time = self._marks.frontier  # The furthest that time has got. Delays are measured against it.
         self._held_back_s = 0.0  # How far the time by which windows close is behind that.
+        self._waiting_since = math.inf  # For an entity that is catching up from far behind.
+        self._given_up: set[Hold] = set()
         # The last time that the partitions' events gave, and the clock then.
         self._last_moved = (self._marks.frontier, self._marks.frontier_at)
 
@@ -75,13 +80,15 @@ class EventTime:
 
     def left_behind(self, now: float) -> dict[str, int]:
         """The time of each entity that windows do not wait for, though its events are still coming."""
-        found = self._senders.left_behind(self._settings.lateness_s + self._held_back_s, now)
-        for entity, clock in found.items():
+        found = {one.entity: one.time for one in self._given_up if one.entity}
+        wait_s = self._settings.lateness_s + self._held_back_s
+        for entity, time, heard_at in self._senders.left_behind(self._time, wait_s, now):
+            found[entity] = time
             # It may have no late event to be named for, if it fills windows that nobody else has.
-            known, heard_at = self._delays.off_time.get(entity), int(clock.chase.heard_at)
-            if known is None or known.at < heard_at:
-                self._delays.note_off_time(entity, 0, int(clock.lag_s), heard_at)
-        return {entity: clock.rear(now).time for entity, clock in found.items()}
+            known = self._delays.off_time.get(entity)
+            if known is None or known.at < int(heard_at):
+                self._delays.note_off_time(entity, 0, int(self._time - (now - heard_at) - time), heard_at)
+        return found
 
     def _unread(self, ends: Mapping[int, int]) -> list[int]:
         return [number for number, end in ends.items() if self._marks.offset(number) < end]
@@ -91,7 +98,7 @@ class EventTime:
     ) -> Reading | None:
         settings, marks = self._settings, self._marks
         live_time = self._senders.live_time(now, since=now - settings.window - 2 * MAX_WAIT_S)
-        if live_time and now - failed_at < min(settings.idle_after, _RECONNECT_S):
+        if live_time and now - failed_at < min(_RECONNECT_SPELLS * settings.idle_after, _RECONNECT_S):
             return None
         # Silence counts only while this agent could have heard.
         listening_since = max(self._began_at, failed_at)
@@ -103,19 +110,31 @@ class EventTime:
 
         # An entity that is still among published windows gains nothing if the open ones wait.
         open_from = (marks.frontier - settings.lateness_s) // settings.window * settings.window
-        behind = self._senders.catching_up(now, listening_since)
-        watermark = min([time, *(one for one in behind if one >= open_from)])
-        closes_by = watermark
+        holds = [one for one in self._senders.catching_up(now, listening_since) if one.time >= open_from]
+        holds = self._within_patience(holds, now) if live_time else holds
+        closes_by = watermark = min([time, *(one.time for one in holds)])
         if settings.lateness is None:
             latest = self._time if live_time else time
             silent = self._senders.between_batches(latest, self._delays.habits, settings.window)
-            next_batches = (one + settings.lateness_s for one in silent if one >= open_from)
-            usual = (latest - wait_s for wait_s in self._delays.waited_for().values())
-            closes_by = min([watermark, *next_batches, *usual])
+            batches = [one for one in silent if one.time >= open_from]
+            usual = (latest - habit.wait_s for habit in self._delays.habits.values())
+            closes_by = min([watermark, *(one.time + settings.lateness_s for one in batches), *usual])
+            holds += batches
+        self._delays.note_awaited(
+            {one.entity: self._time - one.time for one in holds if one.entity and live_time}
+        )
         self._held_back_s = self._time - closes_by
         if closes_by > marks.frontier:
             marks.frontier, marks.frontier_at = closes_by, now
         return Reading(watermark, watermark - closes_by, now)
+
+    def _within_patience(self, holds: list[Hold], now: float) -> list[Hold]:
+        """Live entities wait only so long for fewer that are far behind, or their alerts would be old."""
+        far = [one for one in holds if now - one.time > MAX_WAIT_S]
+        self._waiting_since = min(self._waiting_since, now) if far else math.inf
+        are_few = len({one.entity for one in far} - {None}) <= self._senders.count_live(now)
+        self._given_up = set(far) if now - self._waiting_since > MAX_WAIT_S and are_few else set()
+        return [one for one in holds if one not in self._given_up]
 
     def _partitions_time(
         self,

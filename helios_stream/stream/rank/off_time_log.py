@@ -40,13 +40,13 @@ class OffTimeLog:
             for name, wait in waits.items()
             if name not in self._waited_for
         ]
-        self._waited_for = set(waits)
+        has_changed, self._waited_for = self._waited_for != waits.keys(), set(waits)
         if news:
             log.info(
-                "Windows now wait for logs that come in batches or late: %s.",
+                "Windows now wait for logs that are behind, or come in batches: %s.",
                 "; ".join(news[:_NAMES_IN_A_LINE]),
             )
-        return bool(news)
+        return has_changed
 
     def _write_off_time(self, now: float) -> bool:
         recent = self._progress.delays.recent(now)

@@ -1,6 +1,7 @@
 """Closes windows and writes checkpoints: everything that the rank agent commits to Kafka."""
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -30,6 +31,7 @@ _TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S = 60, 900
 # The bytes after which no further window joins a transaction: from one small window, to the producer's queue.
 _LEAST_BYTES, _MOST_BYTES = 16 << 10, 64 << 20
 _BATCH_S = 1.0
+_WARN_EVERY_S = 600  # A server with a slow clock fills one old window after another.
 _READ_WITH = {"format", "field", "timezone", "site", "trusted_proxies", "exclude", "keep_blocked"}
 _PUBLISHED = "Published %(window_start)s: requests %(requests)d, entities %(entities)d, alerts %(alerts)d."
 
@@ -56,6 +58,7 @@ class Publisher:
         state = state_topic.read_state(kafka)
         self._history = History.load(state.history, max_entities=self._settings.max_entities)
         self._trial_history: History | None = None
+        self._warned_at = -math.inf
         self.progress, is_lossy = restore(kafka, state, table, heartbeat)
         self.checkpointed = (time.monotonic(), self.progress.position)
         metrics.losses.labels("counts").inc(is_lossy)
@@ -72,10 +75,12 @@ class Publisher:
 
         `early` ones may yet get events, and so may an entity that is `behind`, from its time on.
         """
-        if old := [start for start in starts if start <= self.progress.learned]:
+        old = [start for start in starts if start <= self.progress.learned]
+        if old and time.monotonic() - self._warned_at > _WARN_EVERY_S:
+            self._warned_at = time.monotonic()
             log.warning(
-                "Publishing windows from %s without alerts, as later ones are out. For alerts on old logs, "
-                "give them a topic and an --app-id of their own.",
+                "Publishing windows from %s without alerts, as later ones are out. Look for a slow clock. "
+                "For alerts on old logs, give them a topic and an --app-id of their own.",
                 iso(old[0]),
             )
         pending = deque(starts)

@@ -41,8 +41,8 @@ def restore(
             progress.lose(partition)
     if is_lossy:
         log.error(
-            "Counts are lost: retention deleted them from %s before their windows closed. Those windows "
-            "are marked incomplete. Raise the topic's retention.",
+            "Counts are lost: they were deleted from %s before their windows closed. Those windows are "
+            "marked incomplete. Unless the topic itself was deleted, raise its retention.",
             kafka.topics.counts,
         )
     return progress, is_lossy

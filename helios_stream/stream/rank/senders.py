@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from helios_stream.stream.state.counts_message import Arrival
 from helios_stream.stream.state.delays import IN_ORDER_WITHIN_S, MAX_WAIT_S, Habit
@@ -22,6 +23,13 @@ _GAIN_S = 30  # More than a server's distance from the clock wavers while it is 
 _GRACE_EVERY_S = 600
 
 
+class Hold(NamedTuple):
+    """The time that an entity has reached, or without one a partition."""
+
+    time: int
+    entity: str | None
+
+
 @dataclass(slots=True)
 class _Chase:
     """How a sender's `time` fares against the clock. `gained_at` is when it last came nearer than before."""
@@ -30,19 +38,21 @@ class _Chase:
     heard_at: float
     gained_at: float
     best_skew: float
+    arrivals: int = 0  # Since it last gained.
+    is_dense: bool = False  # The last two came without a silence between, unlike long requests now and then.
 
     def hear(self, time: int, now: float, idle_after_s: float) -> None:
-        if time - now > self.best_skew + _GAIN_S:
-            self.best_skew, self.gained_at = time - now, now
-        elif now - self.heard_at >= idle_after_s:  # It may have been cut off, and start its chase from here.
+        self.is_dense = now - self.heard_at < idle_after_s
+        if not self.is_dense:  # It may have been cut off, and start its chase from here.
             self.best_skew = min(self.best_skew, time - now)
-        self.time, self.heard_at = time, now
+        if time - now > self.best_skew + _GAIN_S:
+            self.best_skew, self.gained_at, self.arrivals = time - now, now, 0
+        self.time, self.heard_at, self.arrivals = time, now, self.arrivals + 1
 
 
 @dataclass(slots=True)
 class EntityClock:
     chase: _Chase
-    first_heard_at: float
     first: int
     newest: int
     slower: _Chase | None = None  # Of a second server, whose events come after later ones.
@@ -92,12 +102,16 @@ class Senders:
                 self._skew = (min(newest - now, 0), now)
             are_several = events > 1 and now - median <= MAX_WAIT_S
             self._on_time_at = [now if are_several else self._on_time_at[1], now]
-        clock = self._entities.pop(entity, None) or EntityClock(self._begin(newest, now), now, oldest, newest)
+        clock = self._entities.pop(entity, None) or EntityClock(self._begin(newest, now), oldest, newest)
         self._entities[entity] = clock
         if len(self._entities) > _MOST_ENTITIES:
             del self._entities[next(iter(self._entities))]
 
         clock.newest = max(clock.newest, newest)
+        if (
+            time - oldest > MAX_WAIT_S >= time - trailing
+        ):  # A slow server, on another partition than the rest.
+            trailing = oldest
         if trailing < clock.newest - IN_ORDER_WITHIN_S:
             clock.slower = clock.slower or self._begin(trailing, now)
             clock.slower.hear(trailing, now, self._idle_after_s)
@@ -122,38 +136,43 @@ class Senders:
         """
         return now + self._skew[0] if self._on_time_at[0] >= since else None
 
-    def catching_up(self, now: float, listening_since: float) -> Iterator[int]:
-        """The times of those that are behind the clock, and either gain on it or are too new to tell."""
-        for chase in (*self._partitions.values(), *(one.rear(now) for one in self._entities.values())):
+    def catching_up(self, now: float, listening_since: float) -> Iterator[Hold]:
+        """Those that are behind the clock, and either gain on it or are too new to tell."""
+        rears = ((entity, one.rear(now)) for entity, one in self._entities.items())
+        for entity, chase in (*((None, one) for one in self._partitions.values()), *rears):
             is_gaining = now - max(chase.gained_at, listening_since) < self._idle_after_s
             if is_gaining and chase.heard_at - chase.time > _LIVE_WITHIN_S:
-                yield chase.time
+                yield Hold(chase.time, entity)
 
-    def between_batches(self, time: float, habits: Mapping[str, Habit], window_s: int) -> Iterator[int]:
-        """The times of steady entities that may ship in batches.
+    def count_live(self, now: float) -> int:
+        return sum(now - one.rear(now).time <= MAX_WAIT_S for one in self._entities.values())
+
+    def between_batches(self, time: float, habits: Mapping[str, Habit], window_s: int) -> Iterator[Hold]:
+        """Steady entities that may ship in batches.
 
         Those are known to be delayed, or were never seen live and have fallen silent in a window that others
         have left. At the end of an old log nobody has left the last one.
         """
         latest = min(max((one.newest for one in self._entities.values()), default=0), time)
-        times = [habit.at for entity, habit in habits.items() if entity not in self._entities]
+        holds = [Hold(habit.at, entity) for entity, habit in habits.items() if entity not in self._entities]
         for entity, one in self._entities.items():
-            is_left = one.newest // window_s < latest // window_s
-            if one.is_steady and (
-                entity in habits or (is_left and not one.is_punctual and one.is_silent(latest))
-            ):
-                times.append(one.newest)
-        return (one for one in times if time - one <= MAX_WAIT_S)
+            is_left = not one.is_punctual and one.newest // window_s < latest // window_s
+            if one.is_steady and (entity in habits or (is_left and one.is_silent(latest))):
+                holds.append(Hold(one.newest, entity))
+        return (one for one in holds if time - one.time <= MAX_WAIT_S)
 
-    def left_behind(self, wait_s: float, now: float) -> dict[str, EntityClock]:
-        """The entities that go on sending, further behind than windows wait, and come no nearer."""
-        found = {}
+    def left_behind(self, time: float, wait_s: float, now: float) -> Iterator[tuple[str, int, float]]:
+        """The entities that go on sending, further behind than windows wait, and come no nearer.
+
+        Each has its time, and when it was last heard. The pipeline's `time` may have leapt ahead since.
+        """
         for entity, one in self._entities.items():
-            if one.is_delayed and one.lag_s > wait_s and now - one.chase.heard_at < MAX_WAIT_S:
-                rear = one.rear(now)
-                if rear.heard_at - max(rear.gained_at, one.first_heard_at) >= self._idle_after_s / 2:
-                    found[entity] = one
-        return found
+            rear = one.rear(now)
+            lag_s = time - (now - rear.heard_at) - rear.time
+            is_late = rear.arrivals > 1 and one.is_delayed and one.lag_s > wait_s
+            is_slow = rear.arrivals >= RECENT_EVENTS and rear.is_dense and lag_s > max(wait_s, MAX_WAIT_S)
+            if (is_late or is_slow) and now - rear.heard_at < MAX_WAIT_S:
+                yield entity, rear.time, rear.heard_at
 
     def _begin(self, time: int, now: float) -> _Chase:
         if now - time > _LIVE_WITHIN_S and now - self._grace_at > self._idle_after_s + _GRACE_EVERY_S:

@@ -1,5 +1,8 @@
 """What a pipeline remembers of entities whose events do not come on time."""
 
+import heapq
+from collections.abc import Mapping
+
 from pydantic import BaseModel
 
 from helios_stream.analysis.wording import counted
@@ -50,6 +53,7 @@ class OffTime(BaseModel):
 class Delays(BaseModel):
     habits: dict[str, Habit] = {}
     off_time: dict[str, OffTime] = {}
+    awaited: dict[str, int] = {}  # How far behind each is that windows wait for just now.
 
     def note_delay(self, entity: str, delay_s: int, time: int) -> None:
         habit = self.habits.get(entity)
@@ -72,13 +76,17 @@ class Delays(BaseModel):
         if len(self.off_time) > _MOST_ENTITIES:
             del self.off_time[min(self.off_time, key=lambda name: self.off_time[name].events)]
 
+    def note_awaited(self, behind_s: Mapping[str, float]) -> None:
+        furthest = heapq.nlargest(_MOST_ENTITIES, behind_s.items(), key=lambda item: item[1])
+        self.awaited = {name: int(seconds) for name, seconds in furthest if seconds > IN_ORDER_WITHIN_S}
+
     def forget(self, time: float, now: float) -> None:
         self.habits = {name: habit for name, habit in self.habits.items() if habit.holds_at(time)}
         self.off_time = self.recent(now)
 
     def waited_for(self) -> dict[str, int]:
         """How long windows wait for each, the longest first."""
-        waits = {name: habit.wait_s for name, habit in self.habits.items() if habit.wait_s}
+        waits = self.awaited | {name: habit.wait_s for name, habit in self.habits.items() if habit.wait_s}
         return dict(sorted(waits.items(), key=lambda item: -item[1]))
 
     def recent(self, now: float, within_s: float = _NAMED_FOR_S) -> dict[str, OffTime]:

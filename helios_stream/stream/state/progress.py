@@ -67,7 +67,9 @@ class Progress(BaseModel):
     watermarks: Watermarks = Watermarks()
     gaps: list[tuple[int, int]] = []  # Ranges of time from which events were lost.
     lost_since: dict[int, int] = {}  # For a partition, the start of a gap whose end is not yet known.
-    delays: Delays = Field(default_factory=Delays, exclude_if=lambda one: not (one.habits or one.off_time))
+    delays: Delays = Field(
+        default_factory=Delays, exclude_if=lambda one: not (one.habits or one.off_time or one.awaited)
+    )
 
     @classmethod
     def decode(cls, value: bytes, what: str) -> Self:

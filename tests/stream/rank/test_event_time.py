@@ -169,6 +169,40 @@ def test_a_site_that_was_live_is_waited_for_when_its_shipper_comes_back(partitio
     assert (pipeline.counted, list(pipeline.closed_at)) == (pipeline.sent, [T0])
 
 
+@pytest.mark.parametrize(("behind", "is_given_up"), [("a", True), ("abc", False)])
+def test_live_sites_wait_half_an_hour_at_most_for_fewer_that_catch_up_slowly(behind, is_given_up):
+    pipeline = Pipeline(2, now=T0 + 3 * HOUR, window="15m")
+    servers = [live("live"), *(chasing(entity, T0, 3, partition=1) for entity in behind)]
+    pipeline.run(29 * MINUTE, *servers)
+    assert pipeline.counted == pipeline.sent
+    assert pipeline.progress.delays.waited_for().keys() == set(behind)
+    pipeline.run(2 * MINUTE, *servers)
+    assert (T0 + 3 * HOUR in pipeline.closed_at) == is_given_up
+    assert {entity for entity, _ in pipeline.flagged} == set(behind * is_given_up)
+
+
+@pytest.mark.parametrize(("healthy", "every"), [("quiet", 40), ("slow", 1)])
+def test_the_window_that_a_slow_server_was_filling_is_marked(healthy, every):
+    pipeline = Pipeline(2, window="1m")
+    pipeline.send("early", range(T0 - 2 * HOUR, T0 - 2 * HOUR + 200))
+    pipeline.run(3 * MINUTE, live(healthy, every=every), live("slow", 1, -2 * HOUR), step=1)
+    assert ("slow", T0 - 2 * HOUR) in pipeline.flagged
+
+
+@pytest.mark.parametrize("waits", [True, False], ids=["on the topic", "in the shipper"])
+def test_a_quiet_site_in_a_backlog_is_not_taken_for_a_slow_one(waits):
+    pipeline = Pipeline(now=T0 + 3 * HOUR)
+    for start in range(T0, T0 + 3 * HOUR, 100):
+        pipeline.send("busy", range(start, start + 100))
+        pipeline.send("quiet", range(start, start + 100, 10) if start % HOUR < 1000 else [])
+        if not waits:
+            pipeline.run(1, live("live"), step=1)
+    for _ in range(200):
+        pipeline.send("busy", [pipeline.now] * 2)
+        pipeline.tick(most=110)
+    assert (len(pipeline.closed_at), pipeline.flagged, pipeline.progress.delays.off_time) == (3, set(), {})
+
+
 def test_a_slow_server_with_ever_new_names_holds_nothing():
     def wildcard(pipeline, since, _):
         pipeline.send(f"{since}.example", [since - 2 * HOUR] * 3, partition=1)
@@ -248,6 +282,8 @@ def test_a_backlog_that_ends_between_two_batches_waits_for_the_next():
     pipeline = Pipeline(2, now=T0 + HOUR + 3 * MINUTE)
     pipeline.send("live", range(T0, pipeline.now))
     pipeline.send("cdn", range(T0, T0 + 50 * MINUTE, 2), partition=1)
+    pipeline.run(MINUTE, live("live"))
+    assert list(pipeline.progress.delays.waited_for()) == ["cdn"]
     pipeline.run(5 * MINUTE, live("live"), batched("cdn", 15 * MINUTE, 1, phase=5 * MINUTE))
     assert (pipeline.counted, list(pipeline.closed_at)) == (pipeline.sent, [T0])
 
@@ -298,7 +334,7 @@ def test_after_an_outage_of_kafka_a_slower_shipper_has_time_to_come_back():
     since, pipeline.now = pipeline.now, pipeline.now + 10 * MINUTE
     pipeline.failed_at = pipeline.now
     pipeline.send("quick", range(since, pipeline.now))
-    pipeline.run(20, live("quick"))
+    pipeline.run(65, live("quick"))
     pipeline.send("slower", range(since, pipeline.now))
     pipeline.run(20, live("quick"), live("slower"))
     assert (pipeline.counted, list(pipeline.closed_at)) == (pipeline.sent, [T0])
