@@ -3,6 +3,7 @@
 The seed fixes the traffic and the choice of faults. What each fault hits also depends on timing.
 """
 
+import json
 import random
 import re
 import signal
@@ -199,28 +200,33 @@ def failover_seconds(pipeline):
 
 
 def compare(pipeline, feed):
-    """A slow server's events are late, or make windows of their own. Every other event is as in scan."""
-    records, summaries = in_order(pipeline.read()), pipeline.read("windows")
+    """A slow server's events are late, or make windows of their own. Every other event is as in scan.
+
+    The log topic says what was sent, as even an idempotent shipper may repeat a line across an outage.
+    """
+    lines = [message.value() for message in pipeline.cluster.messages(pipeline.topic)]
+    timely = [line for line in lines if json.loads(line)["timestamp"] >= feed.began]
+    records = in_order(pipeline.read())
     assert len({(one["window_start"], one["entity"]) for one in records}) == len(records)
     live = [one for one in records if read_time(one["window_start"]) >= feed.began]
     for record, expected in zip(
-        live, in_order(scanned(feed.lines, pipeline.folder, window=WINDOW_S)), strict=True
+        live, in_order(scanned(timely, pipeline.folder, window=WINDOW_S)), strict=True
     ):
         if record["entity"] in feed.slow_sites:  # Helios cannot know that it has lost nothing of this window.
             expected["incomplete"] = record["incomplete"]
         assert record == expected, (record, expected)
-    accounting = summaries[-1]["accounting"]
-    assert accounting["read"] == len(feed.lines) + feed.slow_events, accounting
-    assert (
-        accounting["counted"]
-        == accounting["read"] - accounting["late"]
-        == sum(r["requests"] for r in records)
+    accounting = pipeline.read("windows")[-1]["accounting"]
+    assert accounting["read"] == accounting["counted"] + accounting["late"] == len(lines) >= feed.sent, (
+        accounting
     )
+    assert accounting["counted"] == sum(record["requests"] for record in records)
 
     logs = "".join(worker.log for worker in pipeline.workers)
     assert not re.search("Traceback|are lost|is gone|is at offset", logs)
     assert all(f"{site} is " in logs for site in feed.to_be_named)
-    return live
+    alerts = sum(len(record["alerts"]) for record in live)
+    print(f"{len(live):,} records of {len(timely):,} events, with {alerts} alerts, as in scan.")
+    print(f"Another {len(lines) - len(timely):,} events, from slow clocks, were accounted for.")
 
 
 @click.command(help=__doc__)
@@ -244,15 +250,12 @@ def main(seed, faults):
             chaos.recover()
             feed.stop()
             pipeline.drain(name="last")
-            records = compare(pipeline, feed)
+            compare(pipeline, feed)
         finally:
             pipeline.close()
 
     damage.lose(folder)
-    alerts = sum(len(record["alerts"]) for record in records)
     print(f"Faults: {dict(Counter(chosen).most_common())}")
-    print(f"{len(records):,} records of {len(feed.lines):,} events, with {alerts} alerts, as in scan.")
-    print(f"Another {feed.slow_events:,} events, from slow clocks, were accounted for.")
     print(f"After kill -9 of the rank agent, its successor published in {failover:.1f} s.")
 
 

@@ -13,7 +13,7 @@ WINDOW_S = 5
 
 
 class LiveFeed:
-    """`lines` are those sent, less the `slow_events`, which a slow clock dated before the run `began`."""
+    """It sends from a thread until `stop`. Only a slow clock dates an event before the run `began`."""
 
     def __init__(self, cluster, topic, seed, seconds):
         hours = seconds // WINDOW_S
@@ -23,7 +23,7 @@ class LiveFeed:
         own |= {"sticky.partitioning.linger.ms": 0, "topic.metadata.refresh.interval.ms": 5000}
         self._producer = Producer(cluster.config | own)
         self._clocks, self._sites = {}, set()
-        self.lines, self.slow_events, self.slow_sites, self.to_be_named = [], 0, set(), set()
+        self.sent, self.slow_sites, self.to_be_named = 0, set(), set()
         self.began = int(time.time()) // WINDOW_S * WINDOW_S
         self._thread = threading.Thread(target=self._send, daemon=True)
         self._thread.start()
@@ -51,11 +51,9 @@ class LiveFeed:
             self._producer.produce(self._topic, line, on_delivery=self._report)
             self._producer.poll(0)
             self._sites.add(site)
+            self.sent += 1
             if skew_s < 0:
-                self.slow_events += 1
                 self.slow_sites.add(site)
-            else:
-                self.lines.append(line)
             if skew_s > HOUR:
                 self.to_be_named.add(site)
 
