@@ -108,10 +108,8 @@ class Senders:
             del self._entities[next(iter(self._entities))]
 
         clock.newest = max(clock.newest, newest)
-        if (
-            time - oldest > MAX_WAIT_S >= time - trailing
-        ):  # A slow server, on another partition than the rest.
-            trailing = oldest
+        if time - oldest > MAX_WAIT_S >= time - trailing:
+            trailing = oldest  # A slow server, on another partition than the rest.
         if trailing < clock.newest - IN_ORDER_WITHIN_S:
             clock.slower = clock.slower or self._begin(trailing, now)
             clock.slower.hear(trailing, now, self._idle_after_s)
