@@ -1,9 +1,10 @@
 # A trial of the whole system on simulated traffic: docker compose up --build
 #
-#   Console     http://127.0.0.1:6066 and :6067. The token is $HELIOS_TOKEN, or helios-trial.
-#   Grafana     http://127.0.0.1:3000, which needs no login to view
-#   Prometheus  http://127.0.0.1:9090
-#   Kafka       127.0.0.1:9092, as in: helios tail --brokers 127.0.0.1:9092
+#   Console       http://127.0.0.1:6066 and :6067. The token is $HELIOS_TOKEN, or helios-trial.
+#   Grafana       http://127.0.0.1:3000, which needs no login to view
+#   Prometheus    http://127.0.0.1:9090
+#   Alertmanager  http://127.0.0.1:9093, which has the alerts and the medium and high incidents
+#   Kafka         127.0.0.1:9092, as in: helios tail --incidents --brokers 127.0.0.1:9092
 name: helios
 
 x-kafka: &kafka
@@ -29,6 +30,9 @@ x-worker: &worker
     HELIOS_WINDOW: 10s
     HELIOS_LATENESS: 3s
     HELIOS_RETENTION: 1d
+    HELIOS_ALERTMANAGER: http://alertmanager:9093
+    HELIOS_NOTIFY_INCIDENTS: medium
+    HELIOS_CONSOLE_URL: http://127.0.0.1:6066
     HELIOS_TOKEN: ${HELIOS_TOKEN:-helios-trial}
   stop_grace_period: 30s
   healthcheck:
@@ -80,6 +84,13 @@ services:
     entrypoint: [sh, -c]
     command: ["helios simulate --live 10 --sites 30 --hours 360 --events 5000000 | helios send -"]
 
+  # Small sites, each with one attack or look-alike. Incidents begin after two minutes. It plays once.
+  attacks:
+    <<: *helios
+    entrypoint: [sh, -c]
+    command: ["helios simulate --incidents --live 120 | helios send -"]
+    restart: "no"
+
   worker-1:
     <<: *worker
     ports: ["127.0.0.1:6066:6066"]
@@ -99,6 +110,17 @@ services:
       - --web.listen-address=0.0.0.0:9090
     ports: ["127.0.0.1:9090:9090"]
     volumes: ["./deploy/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
+    restart: unless-stopped
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --web.listen-address=0.0.0.0:9093
+      - --cluster.listen-address=
+    ports: ["127.0.0.1:9093:9093"]
+    volumes: ["./deploy/alertmanager:/etc/alertmanager:ro", "alertmanager:/alertmanager"]
     restart: unless-stopped
 
   grafana:
@@ -121,3 +143,4 @@ volumes:
   worker-1:
   worker-2:
   prometheus:
+  alertmanager:

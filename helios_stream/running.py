@@ -3,6 +3,9 @@
 import asyncio
 import logging
 import os
+import re
+import shutil
+import socket
 import threading
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -12,6 +15,7 @@ from aiohttp.http_exceptions import HttpProcessingError
 from confluent_kafka import KafkaException
 
 from helios_stream.analysis.counting import fields
+from helios_stream.analysis.incidents import signals
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.reader import Reader
 from helios_stream.old_logs import learn_from_files
@@ -19,14 +23,17 @@ from helios_stream.review.console import add_console
 from helios_stream.settings import Settings
 from helios_stream.settings.types import host_and_port
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.incident_topics import UnavailableError, prepare_incident_topics
 from helios_stream.stream.kafka.topics import prepare_topics
 from helios_stream.stream.monitoring.endpoints import add_endpoints
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.state.directory import StateDirectory
-from helios_stream.stream.worker import Worker
+from helios_stream.stream.worker import Setup, Worker
 
 log = logging.getLogger(__name__)
+
+_EVERY_ADDRESS = re.compile(r"(?<=//)(?:0\.0\.0\.0|\[::\])")
 
 # aiohttp logs a request that it cannot parse, with the offending line, which may hold the token.
 _http_log = logging.getLogger(f"{__name__}.http")
@@ -62,7 +69,7 @@ async def _run(settings: Settings, stop: threading.Event) -> None:
     kafka = Kafka(settings)
     if not settings.topic:
         raise SettingsError("Say which topic holds the logs: --topic NAME.")
-    reader = Reader(settings, fields(settings))
+    reader = Reader(settings, fields(settings), signals.FIELDS if settings.incidents else ())
     health, metrics = Health(), Metrics()
     health.report("worker", "starting")
     metrics.window_s.set(settings.window)
@@ -77,18 +84,45 @@ async def _run(settings: Settings, stop: threading.Event) -> None:
             await asyncio.to_thread(kafka.connect, stop.is_set, directory.brokers())
             directory.remember(kafka.brokers)
             await asyncio.to_thread(prepare_topics, kafka, settings.topic)
+            watched = await asyncio.to_thread(_prepare_incidents, kafka, settings.topic, directory, metrics)
+            console = settings.console_url
             if settings.http != "off":
                 add_console(app, kafka)
-                log.info("Serving on %s", await _serve(app, settings.http, stack))
+                log.info("Serving on %s", served := await _serve(app, settings.http, stack))
+                console = console or _EVERY_ADDRESS.sub(socket.gethostname(), served)
             if settings.history:  # This may take long, so the probes are answered by now.
                 await asyncio.to_thread(learn_from_files, kafka, settings.topic, reader, stop)
-            worker = Worker(kafka, settings.topic, reader, directory, health, metrics)
+            worker = Worker(
+                kafka, Setup(settings.topic, reader, directory, watched, console), health, metrics
+            )
         except KafkaException as failure:
             raise HeliosError(f"Kafka did not answer: {kafka.explain(failure)}. Try again.") from None
 
         stopping = asyncio.Event()
         stack.callback(asyncio.create_task(_relay(stop, stopping)).cancel)
         await worker.run(stopping)
+
+
+def _prepare_incidents(kafka: Kafka, topic: str, directory: StateDirectory, metrics: Metrics) -> int:
+    """Return the number of partitions that share the entities, or 0 if there will be no incidents."""
+    settings = kafka.settings
+    if not settings.incidents:
+        shutil.rmtree(directory.signal_tables, ignore_errors=True)
+        if settings.slack or settings.notify_incidents:
+            log.warning("With --no-incidents, this worker sends no incident to any receiver.")
+        return 0
+    if settings.notify_incidents and not (settings.alertmanager or settings.webhook or settings.slack):
+        log.warning("--notify-incidents has nobody to tell. Give --alertmanager, --webhook or --slack.")
+    try:
+        return prepare_incident_topics(kafka, topic)
+    except UnavailableError as error:
+        log.error(
+            "There are no incidents, and all else goes on. %s Or grant Create, Read and Write on topics with "
+            "the prefix %s-. Then restart the workers. To do without incidents, give --no-incidents.",
+            *(error, settings.app_id),
+        )
+        metrics.incidents.unavailable.set(1)
+        return 0
 
 
 async def _serve(app: web.Application, address: str, stack: AsyncExitStack) -> str:

@@ -100,18 +100,41 @@ groups:
         labels: {severity: warning}
         annotations: {summary: A window had more entities or cells than its limit.}
 
+      - alert: HeliosIncidentsUnavailable
+        expr: helios_incidents_unavailable == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} lacks a topic or an ACL that incidents need."}
+
+      - alert: HeliosIncidentsDelayed
+        expr: max by (job) (helios_watch_delay_seconds) > 60
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: Requests wait for more than a minute to be judged.}
+
+      - alert: HeliosLateSignals
+        expr: sum by (job) (rate(helios_signals_late_total[15m])) > 0.01 * sum by (job) (rate(helios_signals_total[15m]))
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: Over 1% of requests come too far out of order to count in floods and crawls.}
+
+      - alert: HeliosWatchFailed
+        expr: sum by (job) (increase(helios_watch_failures_total[1h])) > 0
+        labels: {severity: warning}
+        annotations: {summary: What incidents had learned of a site was lost.}
+
       - alert: HeliosNotificationsFailing
         expr: sum by (job) (increase(helios_notifications_total{outcome="retried"}[5m])) > 0
         for: 10m
         labels: {severity: warning}
-        annotations: {summary: Alertmanager or the webhook is not taking alerts.}
+        annotations: {summary: A receiver is not taking notifications.}
 
       - alert: HeliosNotificationsDropped
         expr: sum by (job) (increase(helios_notifications_total{outcome="dropped"}[1h])) > 0
         labels: {severity: warning}
-        annotations: {summary: Some alerts never reached Alertmanager or the webhook.}
+        annotations: {summary: Some notifications never reached their receiver.}
 
       - alert: HeliosAlertsTooOld
         expr: sum by (job) (increase(helios_notifications_total{outcome="old"}[1h])) > 0
         labels: {severity: warning}
-        annotations: {summary: "Alerts were published too late to page anyone, and were not sent."}
+        annotations: {summary: "Alerts or incidents were published too late to page anyone, and were not sent."}

@@ -129,3 +129,23 @@ tests:
           - {labels: '{alertname="HeliosOverflow"}', value: 1}
           - {labels: '{alertname="HeliosRetentionLoss"}', value: 2}
       - {expr: *firing, eval_time: 150m, exp_samples: []}
+
+  - name: incidents are forbidden, behind, out of order or lost, and a short delay passes
+    interval: 1m
+    input_series:
+      - *up
+      - *active
+      - {series: 'helios_incidents_unavailable{job="helios",instance="a"}', values: 0x19 1x30}
+      - {series: 'helios_watch_delay_seconds{job="helios",instance="a"}', values: 1x4 200x5 1x8 90x30}
+      - {series: 'helios_signals_total{job="helios",instance="a"}', values: 0+1000x50}
+      - {series: 'helios_signals_late_total{job="helios",instance="a"}', values: 0+5x19 100+100x30}
+      - {series: 'helios_watch_failures_total{job="helios",instance="a"}', values: 0x19 1x30}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing"}[19m])', eval_time: 19m, exp_samples: []}
+      - expr: *firing
+        eval_time: 45m
+        exp_samples:
+          - {labels: '{alertname="HeliosIncidentsDelayed"}', value: 1}
+          - {labels: '{alertname="HeliosIncidentsUnavailable"}', value: 1}
+          - {labels: '{alertname="HeliosLateSignals"}', value: 1}
+          - {labels: '{alertname="HeliosWatchFailed"}', value: 1}

@@ -20,8 +20,9 @@ COMMANDS = {
     "inspect": "Show the requests behind a finding.",
     "verdict": "Mark a pattern benign or a threat.",
     "rule": "Draft a WAF rule from a finding.",
+    "blocklist": "Print the present attackers, for a firewall.",
     "send": "Put log files on a topic.",
-    "tail": "Print the recommendations topic.",
+    "tail": "Print the recommendations or the incidents topic.",
     "reset": "Delete an app id's state, to start afresh.",
     "simulate": "Write simulated traffic, with labelled attacks.",
 }

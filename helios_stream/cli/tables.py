@@ -62,6 +62,16 @@ class Terminal:
             if incident["severity"] != "low":
                 self.line(f"  {shown(' '.join(incident['reasons']), 1200)}", "dim")
 
+    def incident_change(self, incident: Published) -> None:
+        """Two lines, for a list that grows."""
+        where = f"{incident['kind']:9}  {shown(incident['id'])}  {shown(incident['entity'], 80)}"
+        if incident["status"] == "withdrawn":
+            self.line(f"{'':20}  {'withdrawn':13}  {where}", "dim")
+            return
+        head = f"{incident['last_seen']}  {incident['status']:5}  {incident['severity']:6}  {where}"
+        self.line(head + "  known threat" * incident["known_threat"], _STYLES[incident["severity"]])
+        self.line(f"  {shown(incident['summary'], 600)}")
+
     def recommendations(self, records: Sequence[Record], entity_field: str = "entity") -> None:
         """One table for the records of one window."""
         rows, categories = [], []

@@ -101,9 +101,19 @@ class Settings(BaseModel):
     replication: int | None = _setting(
         None, WORKER, "N", "Replicas of each new topic. By default 3, if there are that many brokers.",
         ge=1, le=32_767)
+    incidents: bool = _setting(True, WORKER, "", "Find incidents. They hold clients' addresses.")
+    watch_partitions: int = _setting(
+        6, WORKER, "N", "Partitions of a new signals topic: the most workers that can share incidents.",
+        ge=1, le=256)
     alertmanager: types.Urls | None = _setting(
         None, WORKER, "URLS", "Also send alerts to Alertmanager. List every peer, with commas between.")
     webhook: types.Url | None = _setting(None, WORKER, "URL", "Also post alerts to this address.")
+    slack: types.Url | None = _setting(
+        None, WORKER, "URL", "Post incidents to this Slack-compatible webhook. By default, high ones.")
+    notify_incidents: Literal["high", "medium", "low"] | None = _setting(
+        None, WORKER, "SEVERITY", "Send every receiver the incidents from here up: high, medium or low.")
+    console_url: types.Link | None = _setting(
+        None, WORKER, "URL", "Where people reach the console, for links. By default from --http.")
     log_style: Literal["plain", "json"] = _setting("plain", WORKER, "plain|json", "The worker's own log.")
     # fmt: on
 
@@ -172,6 +182,6 @@ def _explain(error: ValidationError) -> str:
     name = str(problem["loc"][0])
     if problem["type"] in ("too_short", "too_long"):
         cause = f"it takes {Settings.model_fields[name].description or ''}".rstrip(".").lower()
-    secret = name in ("kafka", "token", "alertmanager", "webhook")
+    secret = name in ("kafka", "token", "alertmanager", "webhook", "slack")
     given = "" if secret else f" {problem['input']!r}"
     return f"{flag(name)}{given} is wrong: {cause}."

@@ -180,5 +180,9 @@ Zone = Annotated[str, AfterValidator(_zone)]
 Files = Annotated[tuple[Annotated[Path, AfterValidator(_file)], ...], BeforeValidator(_listed)]
 Address = Annotated[str, AfterValidator(_address)]
 Url = Annotated[SecretStr, AfterValidator(_url)]
+Link = Annotated[
+    str,
+    _like(r"https?://[^\s/<>|@?#]+(?:/[^\s<>|?#]*)?", "write a plain address, as in https://helios.example"),
+]
 Urls = Annotated[SecretStr, BeforeValidator(_joined), AfterValidator(_urls)]
 Paths = Annotated[tuple[Path, ...], BeforeValidator(_repeated)]

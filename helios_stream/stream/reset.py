@@ -12,7 +12,8 @@ from helios_stream.errors import HeliosError
 from helios_stream.stream.count import offsets
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.notify.receivers import GROUPS
-from helios_stream.stream.rank import election
+from helios_stream.stream.rank import agent as rank
+from helios_stream.stream.watch import agent as watch
 
 _GONE = (KafkaError.GROUP_ID_NOT_FOUND, KafkaError.UNKNOWN_TOPIC_OR_PART)
 _REFUSED = (KafkaError.GROUP_AUTHORIZATION_FAILED, KafkaError.TOPIC_AUTHORIZATION_FAILED)
@@ -39,7 +40,9 @@ def find_stored(kafka: Kafka) -> Stored:
         raise KafkaException(error)
     suffixes = (one.group_id.removeprefix(prefix) for one in listing.valid if one.group_id.startswith(prefix))
     names = [
-        prefix + one for one in suffixes if one in (offsets.GROUP, election.GROUP) or GROUPS.fullmatch(one)
+        prefix + one
+        for one in suffixes
+        if one in (offsets.GROUP, rank.GROUP, watch.GROUP) or GROUPS.fullmatch(one)
     ]
     answers = admin.describe_consumer_groups(names, request_timeout=TIMEOUT_S) if names else {}
     return Stored(topics, {name: len(answers[name].result().members) for name in sorted(answers)})

@@ -12,6 +12,7 @@ from confluent_kafka import KafkaException
 
 from helios_stream.errors import HeliosError
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.failures import ForbiddenError
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
 
@@ -21,28 +22,48 @@ T = TypeVar("T")
 
 _BACKOFF_S = 1.0
 
+Forbidden = Callable[[ForbiddenError], None] | None
+
 
 class Stage:
     """Runs steps one at a time. A Kafka error that may pass is noted, and the step then gives None.
 
-    `name` is one of the metrics' stages, perhaps followed by a space and more.
+    `name` is one of the metrics' stages, perhaps followed by a space and more. A missing ACL ends the
+    worker, unless the stage has a `forbidden` to tell. It then takes no more steps.
     """
 
-    def __init__(self, name: str, kafka: Kafka, health: Health, metrics: Metrics) -> None:
+    def __init__(
+        self, name: str, kafka: Kafka, health: Health, metrics: Metrics, forbidden: Forbidden = None
+    ) -> None:
+        self._forbidden, self.is_forbidden = forbidden, False
         self.name, self._kafka, self._health = name, kafka, health
         self._errors = metrics.errors.labels(name.split()[0])
         self._thread = ThreadPoolExecutor(1, f"helios-{name}")
 
     async def run(self, step: Callable[..., T], *arguments: object) -> T | None:
-        # The step is timed from outside its thread, so that one whose thread has died counts as stuck.
-        with self._health.step(self.name):
-            return await asyncio.wrap_future(self._thread.submit(self._guarded, step, *arguments))
+        if self.is_forbidden:
+            await asyncio.sleep(_BACKOFF_S)
+            return None
+        try:
+            return await self._timed(step, *arguments)
+        except ForbiddenError as error:
+            if self._forbidden is None:
+                raise
+            self.is_forbidden = True
+            self._health.report(self.name, None)
+            self._forbidden(error)
+            return None
 
     async def finish(self, last_step: Callable[[], object]) -> None:
         try:
-            await self.run(last_step)
+            await self._timed(last_step)
         finally:
             self._thread.shutdown(wait=False)
+
+    async def _timed(self, step: Callable[..., T], *arguments: object) -> T | None:
+        """From outside its thread, so that a step whose thread has died counts as stuck."""
+        with self._health.step(self.name):
+            return await asyncio.wrap_future(self._thread.submit(self._guarded, step, *arguments))
 
     def _guarded(self, step: Callable[..., T], *arguments: object) -> T | None:
         try:

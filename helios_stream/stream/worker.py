@@ -1,79 +1,144 @@
-"""One worker: the two agents, and what watches over them."""
+"""One worker: the three agents, and what watches over them."""
 
 import asyncio
 import logging
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from helios_stream.errors import DrainStoppedError
 from helios_stream.logs.reader import Reader
+from helios_stream.stream.claims.election import Election
+from helios_stream.stream.claims.source import ClaimedSource
 from helios_stream.stream.count.agent import CountAgent
+from helios_stream.stream.count.counted import Counted
 from helios_stream.stream.count.lag import Lag
 from helios_stream.stream.count.source import LogSource
 from helios_stream.stream.drain import Drain
 from helios_stream.stream.faust_app import Agents
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.failures import ForbiddenError
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.notify.notifier import Notifier
-from helios_stream.stream.notify.receivers import receivers
-from helios_stream.stream.rank.agent import RankAgent
-from helios_stream.stream.rank.election import Election
-from helios_stream.stream.rank.source import CountsSource
-from helios_stream.stream.stage import Stage
+from helios_stream.stream.notify.receivers import Receiver, incident_receivers, receivers
+from helios_stream.stream.rank import agent as rank
+from helios_stream.stream.stage import Forbidden, Stage
 from helios_stream.stream.state.directory import StateDirectory
+from helios_stream.stream.watch import agent as watch
+from helios_stream.stream.watch.horizon import Horizon
 
 log = logging.getLogger(__name__)
 
 _MONITOR_EVERY_S = 1.0
 
 
+class _Source(Protocol):
+    def fetch(self) -> object: ...
+    def close(self) -> None: ...
+
+
+class _Agent(Protocol):
+    def handle(self, batch: Any, /) -> None: ...
+    def close(self) -> None: ...
+
+
+class Setup(NamedTuple):
+    """What a worker is given. Without `watch_partitions` it finds no incidents. `console` is for links."""
+
+    topic: str
+    reader: Reader
+    directory: StateDirectory
+    watch_partitions: int
+    console: str | None
+
+
 class Worker:
     """Make it inside the running event loop, once the topics exist."""
 
-    def __init__(
-        self,
-        kafka: Kafka,
-        topic: str,
-        reader: Reader,
-        directory: StateDirectory,
-        health: Health,
-        metrics: Metrics,
-    ) -> None:
+    def __init__(self, kafka: Kafka, setup: Setup, health: Health, metrics: Metrics) -> None:
+        topic, directory = setup.topic, setup.directory
         self._kafka, self._topic, self._health, self._metrics = kafka, topic, health, metrics
         self._agents = Agents(kafka.settings.app_id, directory.table.parent)
+        # The agents finish first: they commit before their sources leave the groups.
+        self._agent_stages: list[tuple[Stage, Callable[[], object]]] = []
         self._stages: list[tuple[Stage, Callable[[], object]]] = []
         self._drained = asyncio.Event()
         self._directory, self._lag = directory, Lag()
+        self._watched = setup.watch_partitions
+        self._elections: list[Election] = []
+        self._notifiers: dict[Notifier, Stage] = {}
 
-        count = CountAgent(kafka, topic, reader, directory.worker, metrics)
-        rank = RankAgent(kafka, topic, directory.table, metrics, health)
+        count = CountAgent(kafka, topic, setup.reader, directory.worker, metrics, self._watched)
         self._log_source = LogSource(kafka, topic, count.pace, partial(health.heartbeat, "count source"))
-        self._election = Election(kafka, health.stuck)
-        counts_source = CountsSource(kafka, self._election)
-        # Stages finish in this order: the agents commit before their sources leave the groups.
-        counting, ranking = self._stage("count", count.close), self._stage("rank", rank.close)
-        fetch_log = partial(self._stage("count source", self._log_source.close).run, self._log_source.fetch)
-        fetch_counts = partial(self._stage("rank source", counts_source.close).run, counts_source.fetch)
-        self._agents.add("count", fetch_log, partial(counting.run, count.handle))
-        self._agents.add("rank", fetch_counts, partial(ranking.run, rank.handle))
+        counting = self._add_agent("count", self._log_source, count)
         self._prepare = partial(counting.run, count.prepare)
 
-        self._every(0, "rank election", self._election.step, self._election.close)
-        self._every(_MONITOR_EVERY_S, "monitor", self._monitor, lambda: None)
-        self._notifiers = [Notifier(kafka, receiver, metrics) for receiver in receivers(kafka.settings)]
-        for notifier in self._notifiers:
-            self._every(0, notifier.name, notifier.step, notifier.close)
+        rank_source = self._elect(rank.GROUP, kafka.topics.counts, 1, rank.MOST_MESSAGES)
+        self._add_agent("rank", rank_source, rank.RankAgent(kafka, topic, directory.table, metrics, health))
+        self._every(_MONITOR_EVERY_S, self._stage("monitor"), self._monitor)
+        for receiver in receivers(kafka.settings):
+            self._add_notifier(receiver)
+        if self._watched:
+            self._add_incidents(setup.console)
         if kafka.settings.drain:
-            drain = Drain(kafka, topic, self._log_source)
+            drain = Drain(kafka, topic, Counted(kafka, topic, self._log_source), lambda: self._watched)
             self._agents.repeat(partial(self._drain, self._stage("drain", drain.close), drain))
 
-    def _every(
-        self, pause_s: float, name: str, step: Callable[[], object], close: Callable[[], object]
-    ) -> None:
-        """Run a blocking step over and over on its own thread, and `close` there at the end."""
-        stage = self._stage(name, close)
+    def _add_incidents(self, console: str | None) -> None:
+        kafka, forbidden = self._kafka, self._give_up_incidents
+        horizon = Horizon(kafka, self._topic, Counted(kafka, self._topic, self._log_source).short_of)
+        self._every(0, self._stage("watch horizon"), horizon.step)
+        source = self._elect(watch.GROUP, kafka.topics.signals, self._watched, watch.MOST_MESSAGES, forbidden)
+        path = self._directory.signal_tables
+        agent = watch.WatchAgent(kafka, self._watched, path, horizon, self._metrics, self._health)
+        self._add_agent("watch", source, agent, forbidden)
+        for receiver in incident_receivers(kafka.settings, console):
+            self._add_notifier(receiver, partial(self._give_up_receiver, receiver))
+
+    def _give_up_incidents(self, error: ForbiddenError) -> None:
+        if self._watched:
+            app_id = self._kafka.settings.app_id
+            log.error(
+                "There are no incidents, and all else goes on. %s Incidents need Read on the group %s-%s, "
+                "and Write on the transactional ids %s-watch-0 to %s-watch-%d. Then restart the workers.",
+                *(error, app_id, watch.GROUP, app_id, app_id, self._watched - 1),
+            )
+        self._watched = 0
+        self._metrics.incidents.unavailable.set(1)
+
+    def _give_up_receiver(self, receiver: Receiver, error: ForbiddenError) -> None:
+        log.error(
+            "The %s gets nothing, and all else goes on. %s It needs Read on the group %s-%s.",
+            *(receiver.name, error, self._kafka.settings.app_id, receiver.group),
+        )
+        self._metrics.incidents.unavailable.set(1)
+
+    def _add_agent(self, name: str, source: _Source, agent: _Agent, forbidden: Forbidden = None) -> Stage:
+        stage = Stage(name, self._kafka, self._health, self._metrics, forbidden)
+        self._agent_stages.append((stage, agent.close))
+        fetch = partial(self._stage(f"{name} source", source.close, forbidden).run, source.fetch)
+        self._agents.add(name, fetch, partial(stage.run, agent.handle))
+        return stage
+
+    def _elect(
+        self, group: str, topic: str, partitions: int, most_messages: int, forbidden: Forbidden = None
+    ) -> ClaimedSource:
+        def stands_aside() -> object:
+            return self._health.stuck() or (forbidden and not self._watched)
+
+        election = Election(self._kafka, group, topic, range(partitions), stands_aside)
+        self._elections.append(election)
+        self._every(0, self._stage(f"{group} election", election.close, forbidden), election.step)
+        return ClaimedSource(self._kafka, election, most_messages)
+
+    def _add_notifier(self, receiver: Receiver, forbidden: Forbidden = None) -> None:
+        notifier = Notifier(self._kafka, receiver, self._metrics)
+        self._notifiers[notifier] = stage = self._stage(notifier.name, notifier.close, forbidden)
+        self._every(0, stage, notifier.step)
+
+    def _every(self, pause_s: float, stage: Stage, step: Callable[[], object]) -> None:
+        """Run a blocking step over and over on the stage's thread."""
 
         async def step_and_pause() -> None:
             await stage.run(step)
@@ -98,9 +163,9 @@ class Worker:
             for wait in waits:
                 wait.cancel()
             await self._agents.stop()
-            finishes = [stage.finish(close) for stage, close in self._stages]
-            for together in (finishes[:2], finishes[2:]):
-                await asyncio.gather(*together, return_exceptions=True)
+            for together in (self._agent_stages, self._stages):
+                finishes = (stage.finish(close) for stage, close in together)
+                await asyncio.gather(*finishes, return_exceptions=True)
         if self._agents.failure.done():
             self._agents.failure.result()
         if self._kafka.settings.drain and not self._drained.is_set():
@@ -108,20 +173,26 @@ class Worker:
                 "Stopped before the drain was done. Nothing is lost: run it again to finish."
             )
 
-    def _stage(self, name: str, close: Callable[[], object]) -> Stage:
-        self._stages.append((Stage(name, self._kafka, self._health, self._metrics), close))
+    def _stage(
+        self, name: str, close: Callable[[], object] = lambda: None, forbidden: Forbidden = None
+    ) -> Stage:
+        """`close` runs on its thread at the end."""
+        self._stages.append((Stage(name, self._kafka, self._health, self._metrics, forbidden), close))
         return self._stages[-1][0]
 
     async def _drain(self, stage: Stage, drain: Drain) -> None:
         if accounting := await stage.run(drain.step):
-            await asyncio.gather(*(notifier.flush() for notifier in self._notifiers))
+            await asyncio.gather(
+                *(one.flush() for one, its in self._notifiers.items() if not its.is_forbidden)
+            )
             log.info("Drained. %s.", ", ".join(f"{count:,} {name}" for name, count in accounting))
             self._drained.set()
             await asyncio.Future()
 
     def _monitor(self) -> None:
         assignment = self._log_source.assignment
-        has_joined = assignment is not None and self._election.has_joined
+        elections = self._elections if self._watched else self._elections[:1]
+        has_joined = assignment is not None and all(election.has_joined for election in elections)
         self._health.report("worker", None if has_joined else "joining the consumer groups")
         offsets = dict(assignment.offsets) if assignment else None
         self._metrics.partitions.set(len(offsets or ()))

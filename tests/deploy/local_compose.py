@@ -16,7 +16,7 @@ from pathlib import Path
 
 from tests.deploy.files import ROOT, image_environment, instructions, services
 from tests.deploy.servers import program
-from tests.support.broker import START, free_port, wait_for
+from tests.support.broker import LEAN_JAVA, START, free_port, wait_for
 from tests.support.processes import environment
 
 
@@ -92,6 +92,8 @@ class LocalCompose:
         arguments = [self.local(name, word) for word in service.get("command", [])]
         if name == "prometheus":
             return [program("prometheus"), *arguments]
+        if name == "alertmanager":
+            return [program("prometheus-alertmanager", "alertmanager"), *arguments]
         if name == "kafka":  # The image makes a broker setting of each KAFKA_* variable.
             settings = [
                 f"{key.removeprefix('KAFKA_').lower().replace('_', '.')}={self.local(name, value)}"
@@ -106,7 +108,12 @@ class LocalCompose:
         service = self._services[name]
         own = image_environment() | service["environment"] if "build" in service else {}
         path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-        return environment(PATH=path, **{key: self.local(name, value) for key, value in own.items()})
+        return environment(
+            PATH=path,
+            no_proxy="*",
+            **LEAN_JAVA,
+            **{key: self.local(name, value) for key, value in own.items()},
+        )
 
     def _mounts(self, name):
         volumes = (volume.split(":") for volume in self._services[name].get("volumes", []))

@@ -46,3 +46,14 @@ def serving(command, url, log):
     finally:
         process.kill()
         process.wait()
+
+
+def alertmanager_at(port, tmp_path):
+    config, address = tmp_path / "alertmanager.yml", f"127.0.0.1:{port}"
+    config.write_text(json.dumps({"route": {"receiver": "none"}, "receivers": [{"name": "none"}]}))
+    command = [
+        program("prometheus-alertmanager", "alertmanager"),
+        *(f"--config.file={config}", f"--storage.path={tmp_path}/alertmanager-{port}"),
+        *(f"--web.listen-address={address}", "--cluster.listen-address="),
+    ]
+    return serving(command, f"http://{address}", tmp_path / f"alertmanager-{port}.log")

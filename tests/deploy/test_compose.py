@@ -1,6 +1,7 @@
 """Compose's services, all but Grafana, as local processes. Grafana's queries go to the real Prometheus."""
 
 import re
+import time
 from urllib.parse import urlencode
 
 import pytest
@@ -9,7 +10,9 @@ from tests.deploy.files import dashboard, load, rules
 from tests.deploy.local_compose import LocalCompose
 from tests.deploy.servers import answers, fetch_json
 from tests.support.broker import Cluster, has_java, wait_for
+from tests.support.incidents import probes, request
 from tests.support.needs import need
+from tests.support.traffic import T0
 
 WORKERS = ("worker-1", "worker-2")
 VARIABLES = {"$job": "helios", "$__rate_interval": "20s", "$__range": "30m"}
@@ -20,7 +23,7 @@ def compose(tmp_path_factory):
     need(has_java(), "Java 17 and Maven to run Apache Kafka")
     stack = LocalCompose(tmp_path_factory.mktemp("compose"))
     try:
-        for name in ("prometheus", "traffic", *WORKERS):
+        for name in ("prometheus", "alertmanager", "traffic", *WORKERS):
             stack.up(name)
         for name in WORKERS:
             stack.await_healthy(name)
@@ -51,6 +54,17 @@ def test_two_workers_share_the_traffic_and_publish(compose):
     assert values(compose, "helios_events_rejected_total") == [0]
     records = Cluster(compose.published("kafka")).objects("helios-recommendations")
     assert any(record["recommendations"] for record in records)
+
+
+def test_an_attack_reaches_whoever_is_on_call(compose):
+    stolen = request(int(time.time()) - T0, "/.git/config", 200, 312)
+    Cluster(compose.published("kafka")).produce("access-logs", [*probes(int(time.time()) - T0 - 15), stolen])
+    url = f"http://{compose.published('alertmanager')}/api/v2/alerts?receiver=on-call"
+    alerts = wait_for(
+        lambda: [one for one in fetch_json(url) if one["labels"]["entity"] == "a.example"], "the page"
+    )
+    assert [one["labels"]["kind"] for one in alerts] == ["exposure"]
+    assert values(compose, "helios_watch_partitions") == [3, 3]
 
 
 def test_every_dashboard_query_has_data(compose):

@@ -89,7 +89,7 @@ def latest_state(key):
 def test_a_checkpoint_is_written_as_it_was_read():
     """In a rolling restart, a worker of the old release may take over from one of the new."""
     stored = latest_state("checkpoint")
-    assert json.loads(Progress.decode(stored, "It").checkpoint()) == json.loads(stored)
+    assert json.loads(Progress.decode(stored, "It").encode()) == json.loads(stored)
 
 
 def test_a_history_is_written_in_the_shape_that_it_was_read_in():

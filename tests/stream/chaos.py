@@ -1,4 +1,4 @@
-"""`make chaos`: seeded faults on three brokers under live load. Then every record must equal scan's.
+"""`make chaos`: seeded faults on three brokers under live load. Then records and incidents must be scan's.
 
 The seed fixes the traffic and the choice of faults. What each fault hits also depends on timing.
 """
@@ -19,9 +19,10 @@ from helios_stream.analysis.records import iso
 from helios_stream.review.finding import read_time
 from helios_stream.stream.state.directory import StateDirectory
 from tests.stream import damage
-from tests.stream.faulty import LAUNCHER, STEPS
+from tests.stream.faulty import LAUNCHER, STEPS, WATCH_STEPS
 from tests.stream.live_feed import WINDOW_S, LiveFeed
 from tests.support.broker import start_together, three_brokers, wait_for
+from tests.support.incidents import scanned_incidents
 from tests.support.processes import Pipeline, fetch
 from tests.support.traffic import HOUR, in_order, scanned
 
@@ -66,7 +67,7 @@ class Chaos:
 
     def kill_at_a_step(self):
         """One worker runs alone, so that it reaches the step."""
-        names, step = list(self.workers), self.rng.choice(STEPS)
+        names, step = list(self.workers), self.rng.choice(STEPS + WATCH_STEPS)
         for worker in self.workers.values():
             worker.stop()
         self._start(names[0], FAULT=f"{step}:1:SIGKILL").wait(expect=-signal.SIGKILL)
@@ -178,7 +179,7 @@ class Chaos:
         first, second, _ = self.brokers
         remembers = known and known.given == first.address and len(known.addresses) == 3
         broker = first if remembers or self.away is not first else second
-        env["CLOCK_S"] = str(self.clocks.get(name, 0))
+        env |= {"CLOCK_S": str(self.clocks.get(name, 0)), "STORE_AFTER_S": "0"}
         self.workers[name] = self.pipeline.start(
             "--brokers", broker.address, name=name, launcher=LAUNCHER, env=env
         )
@@ -227,6 +228,26 @@ def compare(pipeline, feed):
     alerts = sum(len(record["alerts"]) for record in live)
     print(f"{len(live):,} records of {len(timely):,} events, with {alerts} alerts, as in scan.")
     print(f"Another {len(lines) - len(timely):,} events, from slow clocks, were accounted for.")
+    compare_incidents(pipeline, lines, feed)
+
+
+def compare_incidents(pipeline, lines, feed):
+    """But for the sites whose clocks jumped, as their events were not on time."""
+
+    def steady(incidents):
+        return {name: one for name, one in incidents.items() if one["entity"] not in feed.unsteady_sites}
+
+    found, expected = steady(pipeline.incidents()), steady(scanned_incidents(lines, pipeline.folder))
+    for name in found.keys() | expected.keys():
+        assert found.get(name) == expected.get(name), (found.get(name), expected.get(name))
+    assert len({one["kind"] for one in found.values()}) >= 4
+    messages = pipeline.cluster.messages(f"{pipeline.app_id}-incidents")
+    withdrawn = sum(message.value() is None for message in messages)
+    stored = sum(
+        one.key().startswith(b"body/") for one in pipeline.cluster.messages(f"{pipeline.app_id}-watch-state")
+    )
+    print(f"{len(found):,} incidents as in scan, in {len(messages):,} messages with {withdrawn} withdrawals.")
+    print(f"Entities were stored {stored:,} times.")
 
 
 @click.command(help=__doc__)
@@ -237,7 +258,9 @@ def main(seed, faults):
     print(f"The logs are in {folder}, which is kept if the run fails.", flush=True)
     chosen = rng.choices(list(_WEIGHTS), list(_WEIGHTS.values()), k=faults)
     with three_brokers(folder) as (brokers, cluster):
-        pipeline = Pipeline(cluster, folder, flags=["--window", WINDOW_S, "--lateness", LATENESS_S])
+        pipeline = Pipeline(
+            cluster, folder, flags=["--window", WINDOW_S, "--lateness", LATENESS_S, "--watch-partitions", 6]
+        )
         feed = LiveFeed(cluster, pipeline.topic, seed, seconds=600 + 40 * faults)
         try:
             failover = failover_seconds(pipeline)

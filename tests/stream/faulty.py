@@ -3,6 +3,7 @@
 FAULT=AGENT:STEP:N:SIGNAL has the process signal itself the Nth time that the agent reaches the step.
 With a number in place of the signal, the step takes that many seconds.
 PARK_AFTER_S shortens the time after which an open window is parked.
+STORE_AFTER_S shortens the time after which the watch agent stores an entity.
 CLOCK_S is added to the worker's clock.
 NO_LEADER=N has every Nth question about offsets answered with -1001, as while a leader is dead.
 STALE_STATE=1 has the state topic's end given as 0, as by a broker that wakes from a hang.
@@ -27,6 +28,7 @@ from helios_stream.stream.kafka import clients
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.rank import agent as rank_agent
 from helios_stream.stream.rank.window_table import WindowTable
+from helios_stream.stream.watch import entity
 
 LAUNCHER = [sys.executable, __file__]
 STEPS = [
@@ -36,6 +38,7 @@ STEPS = [
         for step in ["fenced", "applied", "record produced", "all produced", "committed", "saved"]
     ),
 ]
+WATCH_STEPS = [f"watch:{step}" for step in ["fenced", "incident produced", "all produced", "committed"]]
 _times = itertools.count(1)
 
 
@@ -56,7 +59,7 @@ class FaultyProducer:
     is_closing = False
 
     def __init__(self, producer, agent):
-        self._producer, self._agent = producer, agent
+        self._producer, self._agent, self._has_incident = producer, agent, False
 
     def __getattr__(self, name):
         return getattr(self._producer, name)
@@ -69,8 +72,11 @@ class FaultyProducer:
         self._producer.begin_transaction()
         reach(f"{self._agent}:begun")
 
-    def produce(self, topic, *arguments):
-        self._producer.produce(topic, *arguments)
+    def produce(self, topic, *arguments, **options):
+        self._producer.produce(topic, *arguments, **options)
+        if topic.endswith("-incidents"):
+            self._has_incident = True
+            reach("watch:incident produced", self._producer.flush)
         if topic.endswith("-recommendations"):
             FaultyProducer.is_closing = True
             reach("rank:record produced", self._producer.flush)
@@ -81,7 +87,7 @@ class FaultyProducer:
         reach("count:offsets sent", self._producer.flush)
 
     def commit_transaction(self, timeout):
-        matters = self._agent == "count" or FaultyProducer.is_closing
+        matters = {"count": True, "rank": FaultyProducer.is_closing, "watch": self._has_incident}[self._agent]
         if matters:
             reach(f"{self._agent}:all produced", self._producer.flush)
         self._producer.commit_transaction(timeout)
@@ -145,7 +151,11 @@ def install():
 
     def producer(kafka, **settings):
         made, name = make_producer(kafka, **settings), settings.get("transactional_id")
-        return FaultyProducer(made, "rank" if name.endswith("-rank") else "count") if name else made
+        return (
+            FaultyProducer(made, name.removeprefix(f"{kafka.settings.app_id}-").split("-")[0])
+            if name
+            else made
+        )
 
     def faulty_save(table, progress, **options):
         save(table, progress, **options)
@@ -156,6 +166,7 @@ def install():
             reach("rank:applied")
 
     Kafka.producer, WindowTable.save = producer, faulty_save
+    entity.STORE_AFTER_S = float(os.environ.get("STORE_AFTER_S", entity.STORE_AFTER_S))
     rank_agent.PARK_AFTER_S = float(os.environ.get("PARK_AFTER_S", rank_agent.PARK_AFTER_S))
 
 

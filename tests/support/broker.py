@@ -15,6 +15,8 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, Topi
 from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 START = Path(__file__).parents[2] / "deploy/local-kafka/start"
+# The optimising compiler would cost a broker more than all its work in a test.
+LEAN_JAVA = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"}
 
 
 def free_port():
@@ -55,7 +57,7 @@ class LocalKafka:
         self._ports = [self.port, *[controller_port(self.port)] * (len(ports) > 1)]
         self._command = [START, ",".join(map(str, ports)), *settings]
         own = {"KAFKA_DATA": str(folder / "data"), "KAFKA_NODE": str(node)}
-        self._environment = {**os.environ, **own, **(environment or {})}
+        self._environment = {**os.environ, **LEAN_JAVA, **own, **(environment or {})}
         self._log = folder / f"kafka-{node}.log"
         self._process = None
 
@@ -104,9 +106,7 @@ def three_brokers(folder, settings=()):
         controller = controller_port(port := free_port())
         if is_free(controller) and controller not in map(controller_port, ports):
             ports.append(port)
-    # Without the optimising compiler, three brokers start on two cores in about the time of one.
-    lean = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"}
-    brokers = [LocalKafka(folder, settings, lean, ports, node) for node in (1, 2, 3)]
+    brokers = [LocalKafka(folder, settings, None, ports, node) for node in (1, 2, 3)]
     try:
         start_together(brokers)
         yield brokers, Cluster(",".join(broker.address for broker in brokers), replicas=3)

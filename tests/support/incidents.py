@@ -5,13 +5,13 @@ from pathlib import Path
 
 import jsonschema
 
-from helios_stream import Settings
+from helios_stream import Settings, scan
 from helios_stream.analysis.incidents import signals
 from helios_stream.analysis.incidents.watch import Watch
 from helios_stream.logs.lines import split_lines
 from helios_stream.logs.reader import Reader
 from tests.support.reading import to_bytes
-from tests.support.traffic import T0
+from tests.support.traffic import T0, written
 
 SCHEMA = jsonschema.Draft202012Validator(
     json.loads((Path(__file__).parents[2] / "helios_stream/schemas/incident.json").read_text())
@@ -65,6 +65,11 @@ def incidents_of(lines, verdicts=(), **settings):
     watch = Watch("a.example", verdicts)
     watch.see(signals_of(lines, **settings))
     return outcome(watch)
+
+
+def scanned_incidents(lines, folder):
+    """By id."""
+    return {one["id"]: one for one in json.loads(json.dumps(scan(written(lines, folder)).incidents))}
 
 
 def kinds_of(lines, **more):

@@ -1,5 +1,6 @@
 """The `helios` command, as real processes."""
 
+import json
 import os
 import re
 import signal
@@ -124,6 +125,7 @@ class Pipeline:
     def start(self, *flags, name="a", launcher=HELIOS, env=None, failover=QUICK_FAILOVER):
         """`name` is that of the worker's state directory."""
         own = ["--topic", self.topic, "--state-dir", self.folder / name, "--http", "127.0.0.1:0"]
+        own += ["--watch-partitions", 1]  # Each takes a moment to claim. A later flag overrules it.
         command = [*launcher, "run", *self.where, *own, *failover, *self.flags, *flags]
         log = self.folder / f"{self.app_id}-{len(self.workers)}-{name}.log"
         self.workers.append(WorkerProcess(list(map(str, command)), log, env))
@@ -139,6 +141,11 @@ class Pipeline:
 
     def read(self, suffix="recommendations"):
         return self.cluster.objects(f"{self.app_id}-{suffix}")
+
+    def incidents(self):
+        """Each id's last message, but for those that are withdrawn."""
+        last = {one.key().decode(): one.value() for one in self.cluster.messages(f"{self.app_id}-incidents")}
+        return {name: json.loads(value) for name, value in last.items() if value}
 
     def await_windows(self, count):
         """Wait until this many windows are published, and return their summaries."""

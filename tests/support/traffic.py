@@ -20,10 +20,14 @@ def events(hour, count=12, host="a.example", **fields):
     return [{"timestamp": T0 + hour * HOUR + 1800 + n % 60, "host": host, **fields} for n in range(count)]
 
 
-def scanned(lines, folder, **settings):
+def written(lines, folder):
     path = folder / "scanned.log"
     path.write_bytes(b"\n".join(json.dumps(one).encode() if isinstance(one, dict) else one for one in lines))
-    return json.loads(json.dumps(scan(path, Settings(**settings)).records))
+    return path
+
+
+def scanned(lines, folder, **settings):
+    return json.loads(json.dumps(scan(written(lines, folder), Settings(**settings)).records))
 
 
 def in_parts(lines, count):

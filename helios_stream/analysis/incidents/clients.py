@@ -46,7 +46,7 @@ class Client:
     def note(self, signal: Signal, answer: Answer) -> None:
         if signal.first_s - self.since_s > MEMORY_S:
             self.since_s, self.served, self.unserved = signal.first_s, self.served // 2, self.unserved // 2
-        self.last_s = signal.last_s
+        self.last_s = max(self.last_s, signal.last_s)
         if signal.shape == ASSET and not signal.secret:
             self.assets += signal.is_linked or answer is Answer.SERVED
             self.served += answer is Answer.SERVED

@@ -38,4 +38,4 @@ class FadingCount:
         return float(self.value * 0.5 ** (max(time_s - self.time_s, 0) / self.half_life_s))
 
     def add(self, amount: float, time_s: int) -> None:
-        self.value, self.time_s = max(self.at(time_s) + amount, 0.0), time_s
+        self.value, self.time_s = max(self.at(time_s) + amount, 0.0), max(self.time_s, time_s)

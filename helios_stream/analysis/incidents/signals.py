@@ -58,12 +58,20 @@ _SUMS = (
     pl.col("last_asset").max(),
 )
 _KEY = Signal._fields[4:]
+_TYPES = {int: pl.Int64, str: pl.String, bool: pl.Boolean}
+# A table of signals. The assets are the least and the greatest path, where `path` is empty.
+SCHEMA = pl.Schema(
+    {"entity": pl.String, "step": pl.Int64}
+    | {name: _TYPES[kind] for name, kind in Signal.__annotations__.items()}
+    | {"first_asset": pl.String, "last_asset": pl.String}
+)
 
 
 def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Take `#time`, the entity's label, and `#NAME` for each of `FIELDS`."""
+    """Take `#time`, the entity's label, and `#NAME` for each of `FIELDS`. A request needs a path."""
     known = (pl.col(f"#{name}").fill_null("").alias(name) for name in FIELDS)
-    frame = requests.select("#time", pl.col(settings.entity).alias("entity"), *known)
+    with_paths = requests.filter(pl.col("#path").is_not_null())
+    frame = with_paths.select("#time", pl.col(settings.entity).alias("entity"), *known)
     frame = frame.with_columns(agent=pl.col("user_agent").str.head(_LONGEST_AGENT))
     frame = _join(frame, ["agent"], lambda one: one.with_columns(crawler=crawler_name(pl.col("agent"))))
     frame = _join(frame, ["path"], lambda distinct: _mark_paths(distinct, settings))

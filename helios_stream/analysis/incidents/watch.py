@@ -1,7 +1,7 @@
 """One entity's incidents, step by step in its own time."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Self
@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from helios_stream.analysis.incidents.clients import Client, Clients
 from helios_stream.analysis.incidents.describe import Published, describe
-from helios_stream.analysis.incidents.incident import Incident, Incidents
+from helios_stream.analysis.incidents.incident import Incident, Incidents, Severity
 from helios_stream.analysis.incidents.kinds.crawl import CRAWL, Crawl
 from helios_stream.analysis.incidents.kinds.exposure import EXPOSURE, Exposure
 from helios_stream.analysis.incidents.kinds.flood import FLOOD, Flood
@@ -54,7 +54,8 @@ class State:
 class Watch:
     """Give it signals with `see`, in the order of `signals.in_order`, and whole steps at a time.
 
-    The incidents do not depend on how the steps are grouped, nor on saving and loading in between.
+    The incidents do not depend on how the steps are grouped, nor on saving and loading in between. A signal
+    from before the present step is judged as it comes, and counts in no rate whose minute or hour is over.
     `hidden_secrets` counts, for each benign verdict, the successful requests for secrets that it hid.
     """
 
@@ -63,6 +64,14 @@ class Watch:
         self._verdicts = Verdicts(verdicts, entity)
         self.entity = entity
         self.hidden_secrets: Counter[str] = Counter()
+        # Incidents from before a verdict that calls all their requests benign, and how many those were.
+        open_now = self._state.incidents.open.values() if self._verdicts.has_benign else ()
+        self._excused = {one.id: one.requests for one in open_now if self._is_excused(one)}
+
+    @property
+    def step_s(self) -> int | None:
+        """The step that it has got to."""
+        return self._state.step_s
 
     def see(self, signals: Iterable[Signal]) -> None:
         state, has_benign = self._state, self._verdicts.has_benign
@@ -87,13 +96,24 @@ class Watch:
         state.flood.look(state.clients, state.incidents)
         state.exposure.look_again(state.site, state.incidents)
 
-    def open_incidents(self) -> list[Published]:
-        return [self._describe(incident, True) for incident in self._state.incidents.open.values()]
+    def next_due_s(self) -> int | None:
+        """The time before which `advance` changes no incident."""
+        state, end_s = self._state, self._state.incidents.next_end_s
+        times = (state.flood.next_look_s(), state.exposure.next_look_s(), end_s and end_s + 1)
+        return min((time_s for time_s in times if time_s is not None), default=None)
+
+    def severities(self) -> dict[str, Severity]:
+        """Of the open incidents, by id."""
+        return {one.id: one.severity for one in self._shown(self._state.incidents.open.values())}
+
+    def open_incidents(self, only: Container[str] | None = None) -> list[Published]:
+        shown = self._shown(self._state.incidents.open.values())
+        return [self._describe(one, True) for one in shown if only is None or one.id in only]
 
     def take_ended(self) -> list[Published]:
         incidents = self._state.incidents
         ended, incidents.ended = incidents.ended, []
-        return [self._describe(incident, False) for incident in ended]
+        return [self._describe(incident, False) for incident in self._shown(ended)]
 
     def take_withdrawn(self) -> list[str]:
         """The ids of incidents that were open and have proved wrong."""
@@ -175,6 +195,17 @@ class Watch:
         if signal.secret and signal.status in (200, 206) and signal.size and "path" not in verdict.pattern:
             self.hidden_secrets[verdict.id] += signal.requests
         return True
+
+    def _is_excused(self, incident: Incident) -> bool:
+        verdicts = (
+            self._verdicts.deciding(Request(address, client.agent, path.method, path.path), incident.last_s)
+            for address, client in incident.clients.items()
+            for path in incident.paths.values()
+        )
+        return all(verdict and verdict.kind == "benign" for verdict in verdicts)
+
+    def _shown(self, incidents: Iterable[Incident]) -> list[Incident]:
+        return [one for one in incidents if self._excused.get(one.id) != one.requests]
 
     def _describe(self, incident: Incident, is_open: bool) -> Published:
         return describe(incident, KINDS[incident.kind], self.entity, is_open, self._verdicts)

@@ -75,6 +75,7 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
             http=settings.http,
             token=settings.token,
             drain=True,
+            incidents=False,  # Its signals would not fit the embedded broker.
         )
         kafka = stack.enter_context(connected(settings))
         sender = Sender(kafka, topic, _LOG_TOPIC_PARTITIONS, lines_per_message=500)

@@ -14,6 +14,9 @@ _HOLDS = {
     "counts": "the counts of open windows",
     "state": "the checkpoint, and the history that alerts have learned",
     "verdicts": "the verdicts",
+    "signals": "the requests that incidents are judged from",
+    "watch-state": "what incidents have learned of each site",
+    "incidents": "the published incidents",
     "rejects": "the lines that could not be read",
 }
 

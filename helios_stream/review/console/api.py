@@ -1,15 +1,19 @@
 """The JSON API. Its routes and fields are a promise: add to them, and change none."""
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import orjson
 from aiohttp import web
 
+from helios_stream.analysis.incidents.describe import worst_first
+from helios_stream.analysis.incidents.watch import KINDS
 from helios_stream.analysis.records import iso
 from helios_stream.errors import SettingsError
 from helios_stream.review.archive.base import Archive, Episode
 from helios_stream.review.archive.index import Window
+from helios_stream.review.blocklist import USUAL_KINDS, Choice, attackers, write
 from helios_stream.review.console.call import Call
 from helios_stream.review.console.responses import as_json
 from helios_stream.review.evidence.model import naming
@@ -40,9 +44,28 @@ def records(call: Call) -> web.Response:
 
 
 def alerts(call: Call) -> web.Response:
-    archive, time = call.backend.archive(), call.time()
-    episodes = archive.episodes(None if time is None else archive.window(time), call.text("q"))
+    archive, start = call.backend.archive(), call.time()
+    episodes = archive.episodes(None if start is None else archive.window(start), call.text("q"))
     return _listing(call, archive, "alerts", episodes, lambda some: list(map(_episode, some)))
+
+
+def incidents(call: Call) -> web.Response:
+    choice = _choice(call, tuple(KINDS))
+    found = (one.incident for one in call.backend.open_incidents())
+    listed = worst_first(one for one in found if one and choice.takes(one))
+    return as_json({"incidents": _page_of(call, listed), "total": len(listed)})
+
+
+def incident(call: Call) -> web.Response:
+    return as_json(call.backend.incident(call.text("id")))
+
+
+def blocklist(call: Call) -> web.Response:
+    backend, form, now = call.backend, call.text("format") or "plain", time.time()
+    choice, proxies = _choice(call, USUAL_KINDS), backend.settings.trusted_proxies
+    entries = attackers(backend.open_incidents(), backend.verdicts.all(), proxies, choice, now)
+    kind = "application/x-ndjson" if form == "json" else "text/plain"
+    return web.Response(text=write(entries, form, now), content_type=kind)
 
 
 def delays(call: Call) -> web.Response:
@@ -97,12 +120,19 @@ def undo_verdict(call: Call) -> web.Response:
 
 
 def _listing(
-    call: Call, archive: Archive, name: str, items: Sequence[T], write: Callable[[Sequence[T]], object]
+    call: Call, archive: Archive, name: str, items: Sequence[T], to_json: Callable[[Sequence[T]], object]
 ) -> web.Response:
+    return as_json({name: to_json(_page_of(call, items)), "total": len(items), "loading": archive.is_loading})
+
+
+def _page_of(call: Call, items: Sequence[T]) -> Sequence[T]:
     offset, limit = call.number("offset"), call.number("limit", _USUAL_LIMIT, _MOST)
-    return as_json(
-        {name: write(items[offset : offset + limit]), "total": len(items), "loading": archive.is_loading}
-    )
+    return items[offset : offset + limit]
+
+
+def _choice(call: Call, usual_kinds: Sequence[str]) -> Choice:
+    kinds = call.request.query.getall("kind", usual_kinds)
+    return Choice(call.text("severity") or "low", kinds, call.text("entity") or None)
 
 
 def _window(window: Window) -> dict[str, Any]:

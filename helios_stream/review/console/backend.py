@@ -6,14 +6,22 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from helios_stream.analysis.incidents.describe import Published
+from helios_stream.logs.advice import shown
 from helios_stream.review.archive.topic_archive import TopicArchive
 from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.model import Evidence
 from helios_stream.review.evidence.topic_log import TopicLog
-from helios_stream.review.finding import Finding
+from helios_stream.review.finding import Finding, NotFoundError
 from helios_stream.rules import Rule
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.state.delays import Delays, OffTime
+from helios_stream.stream.state.incident_topic import (
+    IncidentMessage,
+    IncidentTopic,
+    last_message,
+    need_incidents,
+)
 from helios_stream.stream.state.state_topic import read_checkpoint
 from helios_stream.stream.state.verdict_topic import VerdictTopic
 
@@ -37,6 +45,7 @@ class Backend:
     def __init__(self, kafka: Kafka) -> None:
         self._kafka, self.settings = kafka, kafka.settings
         self.verdicts = VerdictTopic(kafka)
+        self._incidents = IncidentTopic(kafka)
         self._archive = TopicArchive(kafka)
         self._log = TopicLog(kafka, self._archive)
         self._cache: dict[Finding, _Cached] = {}
@@ -59,6 +68,23 @@ class Backend:
     def off_time(self) -> dict[str, OffTime]:
         return self.delays().recent(time.time())
 
+    def open_incidents(self) -> list[IncidentMessage]:
+        need_incidents(self._kafka)
+        return self._incidents.all()
+
+    def incident(self, name: str) -> Published:
+        """Raises NotFoundError."""
+        found = next((one for one in self.open_incidents() if one.id == name), None)
+        found = found or last_message(self._kafka, name)
+        if found and found.incident:
+            return found.incident
+        raise NotFoundError(
+            f"The incident {shown(name, 40)} was withdrawn: it proved wrong, a verdict calls it benign, or "
+            "it goes on under another id."
+            if found
+            else f"There is no incident {shown(name, 40)}. It may be older than the retention, or withdrawn."
+        )
+
     def evidence(self, finding: Finding) -> Evidence:
         with self._lock:
             return self._read(finding, with_earlier=False).evidence(finding)
@@ -70,6 +96,7 @@ class Backend:
     def close(self) -> None:
         self._log.close()
         self._archive.close()
+        self._incidents.close()
         self.verdicts.close()
 
     def _read(self, finding: Finding, with_earlier: bool) -> Collector:

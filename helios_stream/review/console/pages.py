@@ -105,6 +105,11 @@ def alert(call: Call) -> web.Response:
     )
 
 
+def incident(call: Call) -> web.Response:
+    found = call.backend.incident(call.text("id"))
+    return page(call, "incident.html", f"{found['kind']} on {found['entity']}", incident=found)
+
+
 def verdicts(call: Call) -> web.Response:
     return page(call, "verdicts.html", "Verdicts", verdicts=newest_first(call.backend.verdicts.all()))
 

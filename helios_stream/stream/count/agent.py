@@ -1,10 +1,12 @@
-"""The count agent: batches of the log topic in, partial counts out. It keeps nothing past a commit."""
+"""The count agent: the log topic in, partial counts and signals out. It keeps nothing past a commit."""
 
 import logging
 import time
 
+import polars as pl
 from confluent_kafka import KafkaException
 
+from helios_stream.analysis.incidents.signals import to_signals
 from helios_stream.logs.formats.parser import Headers
 from helios_stream.logs.read_ahead import ReadAhead
 from helios_stream.logs.reader import Batch, Reader
@@ -16,6 +18,8 @@ from helios_stream.stream.kafka.message_lines import MessageLines
 from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions
 from helios_stream.stream.monitoring.metrics import Metrics
+from helios_stream.stream.state import signals_message
+from helios_stream.stream.state.watermarks import MAX_AHEAD_S
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +38,11 @@ _WARN_EVERY_S = 60
 class CountAgent:
     """For one thread. After a KafkaException the source reads again from the last commit."""
 
-    def __init__(self, kafka: Kafka, topic: str, reader: Reader, worker: str, metrics: Metrics) -> None:
+    def __init__(
+        self, kafka: Kafka, topic: str, reader: Reader, worker: str, metrics: Metrics, watch_partitions: int
+    ) -> None:
+        """Without `watch_partitions` it makes no signals."""
+        self._watch_partitions = watch_partitions
         self._kafka, self._topic, self._reader, self._metrics = kafka, topic, reader, metrics
         self._name = f"count-{worker}"
         self.pace = Pace(_LEAST_BYTES, _MOST_BYTES, _TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S)
@@ -61,9 +69,10 @@ class CountAgent:
             if fetched.messages:
                 self._ahead.add(fetched)
             # With no backlog, nothing is gained by leaving a batch in work.
-            for done, batch, source in self._ahead.take(everything=not fetched.is_full):
+            for done, batch, (source, signals) in self._ahead.take(everything=not fetched.is_full):
                 assignment.headers = dict(batch.headers)
                 self._pending_counts().add(batch, source, done.size, time.time())
+                self._pending_counts().add_signals(signals)
                 self._pending_counts().move(done.ends)
             if fetched.ends and not fetched.messages:
                 self._pending_counts().move(fetched.ends)
@@ -95,8 +104,11 @@ class CountAgent:
         counts = pending.messages(time.time(), assignment.topic_id)
         messages = [Outgoing(topics.counts, None, value, 0) for value in counts]
         messages += [Outgoing(topics.rejects, None, value) for value in pending.rejects]
+        if pending.signals:
+            packed = signals_message.pack(pl.concat(pending.signals), self._watch_partitions, time.time())
+            messages += [Outgoing(topics.signals, None, value, partition) for partition, value in packed]
         try:
-            # The counts, the rejects and the offsets of these very batches become visible together.
+            # Counts, signals, rejects and the offsets of these very batches become visible together.
             stored = to_commit(self._topic, offsets, assignment.headers)
             self.prepare().commit(messages, pending.size, stored, assignment.group)
         except KafkaException:
@@ -113,10 +125,21 @@ class CountAgent:
                 "Rejected %d of %d lines. They are in %s.", pending.rejected, pending.read, topics.rejects
             )
 
-    def _read(self, fetched: LogBatch, headers: Headers) -> tuple[Batch, MessageLines]:
+    def _read(
+        self, fetched: LogBatch, headers: Headers
+    ) -> tuple[Batch, tuple[MessageLines, pl.DataFrame | None]]:
         source = fetched.messages
         assert source
-        return self._reader.read(source.lines, headers, source.partitions), source
+        batch = self._reader.read(source.lines, headers, source.partitions)
+        return batch, (source, self._signals(batch.requests))
+
+    def _signals(self, requests: pl.DataFrame) -> pl.DataFrame | None:
+        if not self._watch_partitions or requests["#path"].null_count() == len(requests):
+            return None
+        # No zone is this far ahead. Waiting for such a time would hide an attack for as long.
+        now, stamp = int(time.time()), pl.col("#time")
+        stamps = pl.when(stamp <= now + MAX_AHEAD_S).then(stamp).otherwise(now)
+        return to_signals(requests.with_columns(stamps), self._kafka.settings)
 
     def _pending_counts(self) -> PendingCounts:
         self._pending = self._pending or PendingCounts(self._kafka.settings, time.monotonic())

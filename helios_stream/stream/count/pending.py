@@ -48,6 +48,7 @@ class PendingCounts:
         self._arrivals: list[pl.DataFrame] = []
         self.advances: dict[int, Advance] = {}
         self.rejects: list[bytes] = []
+        self.signals: list[pl.DataFrame] = []
         self.read = self.rejected = self.rows = self.size = 0
 
     def add(self, batch: Batch, source: MessageLines, size: int, now: float) -> None:
@@ -77,6 +78,11 @@ class PendingCounts:
 
         self._add_arrivals(batch.requests, partitions, now)
         self._add_rejects(batch.rejects, source)
+
+    def add_signals(self, signals: pl.DataFrame | None) -> None:
+        if signals is not None:
+            self.signals.append(signals)
+            self.rows += len(signals)
 
     def move(self, offsets: Mapping[int, int]) -> None:
         for partition, offset in offsets.items():

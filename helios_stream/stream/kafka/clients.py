@@ -13,6 +13,7 @@ from confluent_kafka import (
     OFFSET_END,
     OFFSET_INVALID,
     Consumer,
+    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -25,7 +26,7 @@ from confluent_kafka.admin import AdminClient, ClusterMetadata, OffsetSpec
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.settings import Settings
 from helios_stream.stream.kafka.brokers import KnownBrokers
-from helios_stream.stream.kafka.failures import LEADER_MOVES, PERMANENT, timed_out
+from helios_stream.stream.kafka.failures import FORBIDDEN, LEADER_MOVES, PERMANENT, ForbiddenError, timed_out
 
 log = logging.getLogger(__name__)
 
@@ -53,10 +54,13 @@ class Topics:
     state: str
     verdicts: str
     rejects: str
+    signals: str
+    watch_state: str
+    incidents: str
 
     @classmethod
     def of(cls, app_id: str) -> Self:
-        return cls(*(f"{app_id}-{field.name}" for field in fields(cls)))
+        return cls(*(f"{app_id}-{field.name.replace('_', '-')}" for field in fields(cls)))
 
 
 class Kafka:
@@ -201,12 +205,22 @@ class Kafka:
                 return ends
             time.sleep(_ASK_AGAIN_S)
 
+    def committed(self, group: str, topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        """One of the app id's groups' offsets. Where it has none, that is below 0."""
+        wanted = [TopicPartition(topic, partition) for partition in partitions]
+        asked = ConsumerGroupTopicPartitions(f"{self.settings.app_id}-{group}", wanted)
+        with self._asking() as admin:
+            (answer,) = admin.list_consumer_group_offsets([asked], request_timeout=TIMEOUT_S).values()
+            return {one.partition: one.offset for one in answer.result().topic_partitions}
+
     def explain(self, failure: KafkaException) -> str:
         """Describe an error that may pass. Raise HeliosError for one that will not."""
         error = failure.args[0]
         text = self.scrub(error.str()).rstrip(".")
         if fix := PERMANENT.get(error.code()):
-            raise HeliosError(f"Kafka refused: {text}. {fix}") from None
+            raise (ForbiddenError if error.code() in FORBIDDEN else HeliosError)(
+                f"Kafka refused: {text}. {fix}"
+            ) from None
         return text
 
     def scrub(self, text: str) -> str:

@@ -2,22 +2,28 @@
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
+from helios_stream.errors import HeliosError
+
 # These pass once a partition has its new leader.
 LEADER_MOVES = (
     KafkaError.LEADER_NOT_AVAILABLE, KafkaError.NOT_LEADER_FOR_PARTITION, KafkaError.OFFSET_NOT_AVAILABLE,
     KafkaError.FENCED_LEADER_EPOCH, KafkaError.UNKNOWN_LEADER_EPOCH,
 )  # fmt: skip
-_ACLS = "Grant the ACLs that the operations page lists."
+FORBIDDEN = (
+    KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED, KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+)  # fmt: skip
 # These do not pass. Each has its fix.
 PERMANENT = {
-    KafkaError.TOPIC_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.GROUP_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: _ACLS,
+    **dict.fromkeys(FORBIDDEN, "Grant the ACLs that the operations page lists."),
     KafkaError.INVALID_SESSION_TIMEOUT: "Set --kafka session.timeout.ms within the broker's limits.",
     KafkaError.INVALID_TRANSACTION_TIMEOUT: "The broker's transaction.max.timeout.ms must be 60000 or more.",
     KafkaError.MSG_SIZE_TOO_LARGE: "Helios's topics need a max.message.bytes of 1000000 or more.",
 }
+
+
+class ForbiddenError(HeliosError):
+    """An ACL is missing."""
 
 
 def is_end(message: Message) -> bool:

@@ -24,17 +24,13 @@ class Pace:
         self._usual_timeout_s, self._longest_timeout_s = timeout_s, longest_timeout_s
         self.limit, self.timeout_s = most, timeout_s
 
-    @property
-    def is_reduced(self) -> bool:
-        return self.limit < self._most
-
     def note_commit(self, size: int, seconds: float) -> None:
         if seconds > _SLOW_SHARE * self._usual_timeout_s:
             if size > self._least:
                 self.limit = max(min(size, self.limit) // 2, self._least)
         elif seconds < _QUICK_SHARE * self._usual_timeout_s:
             self.limit = min(int(self.limit * _GROWTH), self._most)
-            if not self.is_reduced:
+            if self.limit == self._most:
                 self.timeout_s = self._usual_timeout_s
 
     def note_failure(self, size: int, seconds: float) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
-from helios_stream.stream.kafka.failures import timed_out
+from helios_stream.stream.kafka.failures import is_end, timed_out
 
 OffsetRanges = Mapping[int, range]  # Offsets, for each partition.
 
@@ -71,14 +71,16 @@ class RangeReader:
     def _wanted(self, topic: str, polled: list[Any], pending: dict[int, range]) -> list[Message]:
         wanted = []
         for message in polled:
-            error, offset, offsets = message.error(), message.offset(), pending.get(message.partition())
-            if error and error.code() != KafkaError._PARTITION_EOF:
-                raise KafkaException(error)
+            is_record, offset, offsets = (
+                not is_end(message),
+                message.offset(),
+                pending.get(message.partition()),
+            )
             if offsets is None:
                 continue
-            if not error and offset in offsets:
+            if is_record and offset in offsets:
                 wanted.append(message)
-            if error or offset >= offsets[-1]:
+            if not is_record or offset >= offsets[-1]:
                 del pending[message.partition()]
                 self._consumer.incremental_unassign([TopicPartition(topic, message.partition())])
         return wanted

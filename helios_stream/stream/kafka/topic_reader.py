@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from types import TracebackType
 from typing import Any, Self
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaException, Message, TopicPartition
 
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
-from helios_stream.stream.kafka.failures import timed_out
+from helios_stream.stream.kafka.failures import is_end, timed_out
 
 
 class TopicReader:
@@ -38,12 +38,9 @@ class TopicReader:
         first = self._consumer.poll(timeout_s)
         messages = []
         for message in [] if first is None else [first, *self._consumer.consume(limit, 0)]:
-            error = message.error()
-            if error is None:
+            if is_record := not is_end(message):
                 messages.append(message)
-            elif error.code() != KafkaError._PARTITION_EOF:
-                raise KafkaException(error)
-            self.position[message.partition()] = message.offset() + (error is None)
+            self.position[message.partition()] = message.offset() + is_record
         return messages
 
     def read_to(self, ends: Mapping[int, int] | None = None) -> Iterator[Message]:

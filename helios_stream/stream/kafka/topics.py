@@ -13,11 +13,11 @@ from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 log = logging.getLogger(__name__)
 
 _USUAL_REPLICAS = 3  # With min.insync.replicas=2, one broker can be lost without stopping anything.
-_HOUR_MS = 3_600_000
+HOUR_MS = 3_600_000
 # Kafka deletes and compacts only closed segments, so they are rolled often.
-_SEGMENTS = {"segment.ms": 6 * _HOUR_MS, "segment.bytes": 128 << 20, "max.message.bytes": 1_048_588}
-_WEEK = {"cleanup.policy": "delete", "retention.ms": 7 * 24 * _HOUR_MS, **_SEGMENTS}
-_COMPACTED = {"cleanup.policy": "compact", **_SEGMENTS}
+_SEGMENTS = {"segment.ms": 6 * HOUR_MS, "segment.bytes": 128 << 20, "max.message.bytes": 1_048_588}
+WEEK = {"cleanup.policy": "delete", "retention.ms": 7 * 24 * HOUR_MS, **_SEGMENTS}
+COMPACTED = {"cleanup.policy": "compact", **_SEGMENTS}
 
 
 def prepare_topics(kafka: Kafka, log_topic: str) -> None:
@@ -33,17 +33,22 @@ def prepare_topics(kafka: Kafka, log_topic: str) -> None:
         )
     wanted = own_topics(kafka)
     created = create_topics(kafka, wanted)
-    _warn_unless_compacted(kafka, [name for name in (topics.state, topics.verdicts) if name not in created])
-    _warn_of_few_replicas(kafka, list(wanted), log_topic)
+    compacted = [name for name in (topics.state, topics.verdicts) if name not in created]
+    warn_of_settings(kafka, list(wanted), compacted, log_topic)
+
+
+def warn_of_settings(kafka: Kafka, names: list[str], compacted: list[str], log_topic: str) -> None:
+    _warn_unless_compacted(kafka, compacted)
+    _warn_of_few_replicas(kafka, names, log_topic)
 
 
 def own_topics(kafka: Kafka) -> dict[str, Mapping[str, object]]:
-    """Helios's topics, each with its settings."""
-    topics, results = kafka.topics, _WEEK | {"retention.ms": kafka.settings.retention * 1000}
+    """The topics that Helios cannot do without, each with its settings."""
+    topics, results = kafka.topics, WEEK | {"retention.ms": kafka.settings.retention * 1000}
     return {
         **dict.fromkeys([topics.recommendations, topics.windows], results),
-        **dict.fromkeys([topics.counts, topics.rejects], _WEEK),
-        **dict.fromkeys([topics.state, topics.verdicts], _COMPACTED),
+        **dict.fromkeys([topics.counts, topics.rejects], WEEK),
+        **dict.fromkeys([topics.state, topics.verdicts], COMPACTED),
     }
 
 

@@ -22,6 +22,7 @@ class Outgoing(NamedTuple):
     key: str | None
     value: bytes | None
     partition: int = BY_KEY
+    headers: dict[str, str | bytes | None] | None = None
 
 
 class Transactions:
@@ -98,6 +99,8 @@ class Transactions:
 
 def produce(producer: Producer, message: Outgoing, **options: Any) -> None:
     """Queue a message, waiting while the queue is full."""
+    if message.headers:
+        options["headers"] = message.headers
     while True:
         try:
             return producer.produce(message.topic, message.value, message.key, message.partition, **options)

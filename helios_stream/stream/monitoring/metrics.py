@@ -1,4 +1,4 @@
-"""Every metric, once. No label takes its value from a log."""
+"""The metrics, each once. No label takes its value from a log."""
 
 import time
 from collections.abc import Iterator
@@ -8,10 +8,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from helios_stream.analysis.summary import Summary
+from helios_stream.stream.monitoring.incident_metrics import IncidentMetrics
 from helios_stream.stream.state.progress import Progress
 from helios_stream.version import __version__
 
-STAGES = ("count", "rank", "monitor", "drain", "notify")
+STAGES = ("count", "rank", "watch", "monitor", "drain", "notify")
 
 _OFF_TIME_FOR_S = 1200  # Longer than the time between two batches, so that it does not flicker.
 
@@ -42,6 +43,7 @@ class Metrics(Collector):
         self._delays: dict[str, float] = {}
         self._watermark: float | None = None
         registry.register(self)
+        self.incidents = IncidentMetrics(registry)
 
         def counter(name: str, text: str, **labels: tuple[str, ...]) -> Counter:
             made = Counter(f"helios_{name}", text, list(labels), registry=registry)
@@ -61,7 +63,9 @@ class Metrics(Collector):
         self.lag = gauge("consumer_lag_messages", "Offsets of those partitions that are not yet committed.")
         self.errors = counter("kafka_errors", "Kafka errors after which a stage began again.", stage=STAGES)
         self.losses = counter(
-            "retention_losses", "Times that retention had deleted unread messages.", topic=("log", "counts")
+            "retention_losses",
+            "Times that retention had deleted unread messages.",
+            topic=("log", "counts", "signals"),
         )
         self.notifications = counter(
             "notifications",

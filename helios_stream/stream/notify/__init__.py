@@ -1,1 +1,1 @@
-"""Sends the alerts on the recommendations topic to Alertmanager or a webhook, beside the pipeline."""
+"""Sends alerts and incidents from their topics to Alertmanager, a webhook or Slack, beside the pipeline."""

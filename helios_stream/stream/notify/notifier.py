@@ -7,13 +7,12 @@ import threading
 import time
 from concurrent.futures import Future, wait
 
-from confluent_kafka import KafkaException
-from pydantic import ValidationError
+from confluent_kafka import KafkaException, Message
 
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.monitoring.metrics import Metrics
-from helios_stream.stream.notify.firing import Firing
-from helios_stream.stream.notify.notice import GIVE_UP_AFTER_S, Notice
+from helios_stream.stream.notify.feeds import TooOldError, feed_for
+from helios_stream.stream.notify.notice import GIVE_UP_AFTER_S
 from helios_stream.stream.notify.outbox import Outbox, Pending
 from helios_stream.stream.notify.post import Answer, post, post_all
 from helios_stream.stream.notify.receivers import Receiver
@@ -39,9 +38,9 @@ class Notifier:
         self.name = f"notify {receiver.name}"
         self._kafka, self._receiver, self._outcomes = kafka, receiver, metrics.notifications
         self._loop = asyncio.get_running_loop()
-        self._outbox = Outbox(kafka, receiver.group, self._choose)
+        self._feed = feed_for(kafka, receiver)
+        self._outbox = Outbox(kafka, self._feed.topic, receiver.group, self._choose)
         self._request: tuple[Pending, Future[Answer]] | None = None
-        self._firing = Firing(kafka) if receiver.forgets else None
         self._resending: Future[list[Answer]] | None = None
         self._resent_at = time.monotonic()
         self._backoff_s = self._retry_at = 0.0
@@ -52,14 +51,13 @@ class Notifier:
     def step(self) -> None:
         """Wait a moment for a record or an answer. After a KafkaException it begins from the last commit."""
         try:
-            is_due = self._outbox.first is not None and time.monotonic() >= self._retry_at
+            is_due = self._outbox.first and not self._resending and time.monotonic() >= self._retry_at
             self._outbox.fill(0 if is_due else _WAIT_S)
             self._resend()
             self._send()
             self._settle(_WAIT_S)
             if self._flush_asked.is_set() and not self._flushed.is_set():
-                topic = self._kafka.topics.recommendations
-                self._flush_to = self._flush_to or self._kafka.ends(topic, stable=False)
+                self._flush_to = self._flush_to or self._kafka.ends(self._feed.topic, stable=False)
                 if self._outbox.has_passed(self._flush_to):
                     self._flushed.set()
         except KafkaException:
@@ -74,7 +72,8 @@ class Notifier:
         while not self._flushed.is_set():
             if time.monotonic() > deadline:
                 log.warning(
-                    "Not every alert has reached the %s. The next run sends the rest.", self._receiver.name
+                    "Not every notification has reached the %s. The next run sends the rest.",
+                    self._receiver.name,
                 )
                 return
             await asyncio.sleep(0.05)
@@ -87,37 +86,34 @@ class Notifier:
                 self._resending.cancel()
             self._abandon()
             self._outbox.close()
+            self._feed.close()
 
-    def _choose(self, record: bytes, published_at: float) -> Notice | None:
+    def _choose(self, message: Message) -> object:
         try:
-            notice = Notice.model_validate_json(record)
-        except ValidationError:
-            self._drop(f"a message on {self._kafka.topics.recommendations} is no record that Helios knows")
-            return None
-        if not notice.alerts:
-            return None
-        if notice.is_current(published_at, self._kafka.settings):
-            return notice
-        self._outcomes.labels("old").inc()
-        if time.monotonic() - self._warned_at > _WARN_EVERY_S:
-            self._warned_at = time.monotonic()
-            log.warning(
-                "The %s is not told of windows far from the present, such as %s. Their alerts are on %s.",
-                *(self._receiver.name, f"{notice.window_start:%FT%TZ}", self._kafka.topics.recommendations),
-            )
+            return self._feed.choose(message)
+        except ValueError as kind:
+            self._drop(f"a message on {self._feed.topic} is no {kind} that Helios knows")
+        except TooOldError as what:
+            self._outcomes.labels("old").inc()
+            if time.monotonic() - self._warned_at > _WARN_EVERY_S:
+                self._warned_at = time.monotonic()
+                log.warning("The %s is not told of %s on %s.", self._receiver.name, what, self._feed.topic)
         return None
 
     def _send(self) -> None:
         first = self._outbox.first
         if self._request and self._request[0] is not first:  # A rebalance took it away.
             self._abandon()
-        if first is None or self._request or time.monotonic() < self._retry_at:
+        # A reminder that is under way must not arrive after the news that its subject is over.
+        if first is None or self._request or self._resending or time.monotonic() < self._retry_at:
             return
         if time.time() - first.published_at > GIVE_UP_AFTER_S:
             self._drop(f"offset {first.offset} has waited for more than {GIVE_UP_AFTER_S // 3600} hours")
             self._outbox.remove_first()
             return
-        body = self._receiver.body(first.notice, self._kafka.settings.app_id, time.time())
+        if not (body := self._receiver.body(first.notice, self._kafka.settings.app_id, time.time())):
+            self._outbox.remove_first()  # Alertmanager has no use for what was over when it came.
+            return
         self._request = first, asyncio.run_coroutine_threadsafe(post(self._receiver.url, body), self._loop)
 
     def _resend(self) -> None:
@@ -127,9 +123,10 @@ class Notifier:
                 self._outcomes.labels("resent" if outcome == "sent" else "retried").inc()
                 if outcome != "sent":
                     log.warning("Cannot remind the %s of what is firing: %s.", self._receiver.name, cause)
-        if self._firing and not self._resending and time.monotonic() - self._resent_at >= RESEND_EVERY_S:
+        is_due = self._receiver.forgets and time.monotonic() - self._resent_at >= RESEND_EVERY_S
+        if is_due and not self._resending:
             self._resent_at = time.monotonic()
-            bodies = self._firing.bodies(self._outbox.offsets(), time.time())
+            bodies = self._feed.reminders(self._outbox.offsets(), time.time())
             self._resending = asyncio.run_coroutine_threadsafe(
                 post_all(self._receiver.url, bodies), self._loop
             )

@@ -1,4 +1,4 @@
-"""The records that one receiver has yet to get. Kafka holds them: the group's offsets mark the first."""
+"""The notices that one receiver has yet to get. Kafka holds them: the group's offsets mark the first."""
 
 import logging
 import time
@@ -12,7 +12,7 @@ from confluent_kafka import KafkaException, Message, TopicPartition
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import is_end
 from helios_stream.stream.kafka.group_member import GroupMember
-from helios_stream.stream.notify.notice import OLD_AFTER_S, Notice
+from helios_stream.stream.notify.notice import OLD_AFTER_S
 
 log = logging.getLogger(__name__)
 
@@ -26,18 +26,17 @@ class Pending:
     partition: int
     offset: int
     published_at: float
-    notice: Notice
+    notice: Any
 
 
 class Outbox:
-    """For one thread. `choose` takes a record and when it was published, and gives what to send of it.
+    """For one thread. `choose` gives what to send of a message, or None.
 
     A rebalance, or a close, takes away what is pending: the partition's next holder reads it again.
     """
 
-    def __init__(self, kafka: Kafka, group: str, choose: Callable[[bytes, float], Notice | None]) -> None:
-        self._kafka, self._group, self._choose = kafka, group, choose
-        self._topic = kafka.topics.recommendations
+    def __init__(self, kafka: Kafka, topic: str, group: str, choose: Callable[[Message], Any]) -> None:
+        self._kafka, self._topic, self._group, self._choose = kafka, topic, group, choose
         self._consumer: Any = None
         self._pending: deque[Pending] = deque()
         self._read_to: dict[int, int] = {}
@@ -97,7 +96,7 @@ class Outbox:
             return
         self._read_to[partition] = offset + is_record
         published_at = message.timestamp()[1] / 1000
-        if is_record and (notice := self._choose(message.value() or b"", published_at)):
+        if is_record and (notice := self._choose(message)):
             self._pending.append(Pending(partition, offset, published_at, notice))
 
     def _store(self) -> None:

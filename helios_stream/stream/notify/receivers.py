@@ -4,18 +4,24 @@ import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 from urllib.parse import urlsplit
 
 import orjson
 from pydantic import SecretStr
 
+from helios_stream.analysis.incidents.incident import Severity
 from helios_stream.analysis.records import iso
 from helios_stream.settings import Settings
 from helios_stream.settings.types import urls
+from helios_stream.stream.notify import incident_bodies
 from helios_stream.stream.notify.notice import Notice
 
 WEBHOOK_VERSION = 1
-GROUPS = re.compile("notify-(?:webhook|alertmanager(?:-[0-9a-f]{8})?)")  # Behind the app id.
+GROUPS = re.compile(
+    "notify-(?:slack|webhook|alertmanager(?:-[0-9a-f]{8})?)(?:-incidents)?"
+)  # Behind the app id.
 
 _ALERTS_PATH = "/api/v2/alerts"
 # The next window renews an alert that goes on. This is how late that may be before the alert resolves.
@@ -26,14 +32,16 @@ RENEWAL_GRACE_S = 900
 class Receiver:
     """`name` stands for the address in logs, and `group` names its consumer group.
 
-    `body` takes a notice, the app id and the clock. One that `forgets` is reminded of what is firing.
+    `body` takes a notice, the app id and the clock. One that `forgets` is reminded of what is firing. One
+    with a `least` severity gets incidents, and any other alerts.
     """
 
     name: str
     group: str
     url: SecretStr
-    body: Callable[[Notice, str, float], object]
+    body: Callable[[Any, str, float], Any]
     forgets: bool = False
+    least: Severity | None = None
 
 
 def receivers(settings: Settings) -> list[Receiver]:
@@ -49,6 +57,22 @@ def receivers(settings: Settings) -> list[Receiver]:
         found.append(Receiver(name, group, url, alertmanager_body, forgets=True))
     if settings.webhook:
         found.append(Receiver("webhook", "notify-webhook", settings.webhook, webhook_body))
+    return found
+
+
+def incident_receivers(settings: Settings, console: str | None) -> list[Receiver]:
+    """They read another topic, so each has a second group. Those that get alerts must be opted in."""
+    found = []
+    if least := settings.notify_incidents:
+        for one in receivers(settings):
+            body = incident_bodies.alertmanager_body if one.forgets else incident_bodies.webhook_body
+            name, group = f"{one.name} for incidents", f"{one.group}-incidents"
+            found.append(Receiver(name, group, one.url, partial(body, console), one.forgets, least))
+    if settings.slack:
+        slack = partial(incident_bodies.slack_body, console)
+        found.append(
+            Receiver("slack", "notify-slack-incidents", settings.slack, slack, least=least or "high")
+        )
     return found
 
 

@@ -2,144 +2,123 @@
 
 import logging
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from confluent_kafka import KafkaException
+from confluent_kafka import KafkaException, Message
 
+from helios_stream.stream.claims.agent import ClaimingAgent
+from helios_stream.stream.claims.claim import new_pace
+from helios_stream.stream.claims.source import Fetched
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.failures import timed_out
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.rank import open_windows
-from helios_stream.stream.rank.election import Term
 from helios_stream.stream.rank.event_time import EventTime
 from helios_stream.stream.rank.off_time_log import OffTimeLog
-from helios_stream.stream.rank.publisher import Publisher, new_pace
-from helios_stream.stream.rank.source import CountsBatch
-from helios_stream.stream.rank.window_table import DamagedError, WindowTable
+from helios_stream.stream.rank.publisher import Publisher
+from helios_stream.stream.rank.window_table import WindowTable
 from helios_stream.stream.state.counts_message import decoded
 from helios_stream.stream.state.verdict_topic import VerdictTopic
 
 log = logging.getLogger(__name__)
 
+GROUP = "rank"
+MOST_MESSAGES = 20  # In a batch. Each may be a megabyte of cells.
+PARK_AFTER_S = 6 * 3600
+
 _CHECK_EVERY_S = 0.5
 _CHECKPOINT_EVERY_S = 30
-_STALLED_AFTER_S = 60  # A consumer finds a new leader in well under this.
-PARK_AFTER_S = 6 * 3600
 _PUBLISHING = "publishing"
 
 
-@dataclass
-class _Active:
-    """What lasts for one term. `moved` is a position in the counts topic, and when it was reached."""
-
-    publisher: Publisher
-    time: EventTime
-    off_time_log: OffTimeLog
-    moved: tuple[int, float] = (-1, 0)
-    is_time_unknown: bool = False
-
-
 class RankAgent:
-    """For one thread. Any error ends the term, and the next term starts from what Kafka holds."""
+    """For one thread. It has what outlasts a term."""
 
     def __init__(self, kafka: Kafka, topic: str, path: Path, metrics: Metrics, health: Health) -> None:
-        self._kafka, self._settings, self._topic = kafka, kafka.settings, topic
-        self._metrics, self._health = metrics, health
-        self._table = WindowTable(path, kafka.settings)
-        self._verdicts = VerdictTopic(kafka)
-        self._pace = new_pace()
-        self._term: Term | None = None
-        self._active: _Active | None = None
-        self._checked_at = 0.0
-        self._failed_window: int | None = None
+        self.kafka, self.topic, self.metrics, self.health = kafka, topic, metrics, health
+        self.table = WindowTable(path, kafka.settings)
+        self.verdicts = VerdictTopic(kafka)
+        self.pace = new_pace()
+        self.failed_window: int | None = None
+        self._claims = ClaimingAgent([self.table], lambda _: _Ranking(self), lambda _: metrics.show(None))
 
-    def handle(self, batch: CountsBatch) -> None:
-        if self._term and self._term.is_over:
-            self._end_term()
-        if batch.term is None:
-            self._health.report(_PUBLISHING, None)
-        if batch.term is None or batch.term.is_over:
-            return
-        try:
-            active = self._active or self._begin_term(batch.term)
-            self._apply(active, batch)
-            may_be_known = bool(batch.messages) and active.is_time_unknown
-            if may_be_known or time.monotonic() - self._checked_at >= _CHECK_EVERY_S:
-                self._close_or_checkpoint(active)
-                self._checked_at = time.monotonic()
-            self._metrics.show(active.publisher.progress)
-        except DamagedError as error:
-            log.warning("The state directory is damaged (%s). Rebuilding it from Kafka.", error)
-            self._table.clear()
-            self._end_term()
-        except BaseException:
-            self._end_term()
-            raise
+    def handle(self, batch: Sequence[Fetched]) -> None:
+        if not batch:
+            self.health.report(_PUBLISHING, None)
+        self._claims.handle(batch)
 
     def close(self) -> None:
-        """Leave a checkpoint, so that the next rank agent has less to read again."""
         try:
-            if self._active and self._term and not self._term.is_over:
-                self._active.publisher.checkpoint()
+            self._claims.close()
         finally:
-            self._table.close()
-            self._verdicts.close()
+            self.verdicts.close()
 
-    def _begin_term(self, term: Term) -> _Active:
-        self._term = term
+
+class _Ranking:
+    """One term as the active rank agent."""
+
+    def __init__(self, agent: RankAgent) -> None:
+        self._agent, self._kafka, self._settings = agent, agent.kafka, agent.kafka.settings
+        self._metrics, self._health = agent.metrics, agent.health
         heartbeat = partial(self._health.heartbeat, "rank")
-        publisher = Publisher(self._kafka, self._table, self._pace, self._metrics, heartbeat)
-        progress, now = publisher.progress, time.time()
-        self._active = _Active(publisher, EventTime(progress, self._settings, now), OffTimeLog(progress, now))
-        term.position = progress.position
+        self._publisher = Publisher(self._kafka, agent.table, agent.pace, self._metrics, heartbeat)
+        self._progress, now = self._publisher.progress, time.time()
+        self._time = EventTime(self._progress, self._settings, now)
+        self._off_time_log = OffTimeLog(self._progress, now)
+        self._checked_at, self._is_time_unknown = 0.0, False
         log.info("This worker is the rank agent.")
-        self._finish_drain(self._active)
-        return self._active
+        self._finish_drain()
 
-    def _end_term(self) -> None:
-        if self._term:
-            self._term.is_over = True
-        self._term = self._active = None
-        self._table.close()
-        self._metrics.show(None)
+    @property
+    def position(self) -> int:
+        return self._progress.position
 
-    def _apply(self, active: _Active, batch: CountsBatch) -> None:
-        progress = active.publisher.progress
-        for offset, message in decoded(batch.messages):
+    def handle(self, messages: list[Message], position: int) -> None:
+        self._apply(messages, position)
+        if (messages and self._is_time_unknown) or time.monotonic() - self._checked_at >= _CHECK_EVERY_S:
+            self._close_or_checkpoint()
+            self._checked_at = time.monotonic()
+        self._metrics.show(self._progress)
+
+    def hand_over(self) -> None:
+        self._publisher.checkpoint()
+
+    def _apply(self, messages: list[Message], position: int) -> None:
+        progress, table = self._progress, self._agent.table
+        for offset, message in decoded(messages):
             now = time.time()
-            late = open_windows.apply(offset, message, progress, self._table, self._settings, now)
-            active.time.hear(message, late, now)
-            self._finish_drain(active)
+            late = open_windows.apply(offset, message, progress, table, self._settings, now)
+            self._time.hear(message, late, now)
+            self._finish_drain()
             if open_windows.surplus(progress, self._settings):
-                self._close_due(active, in_backlog=True)
+                self._close_due(in_backlog=True)
                 if early := open_windows.surplus(progress, self._settings):
                     log.warning("Over --max-open-windows: publishing %d early, as incomplete.", len(early))
-                    self._close(active, early, {}, early=True)
-        if batch.position > progress.position or batch.messages:
-            progress.position = max(progress.position, batch.position)
-            self._table.save(progress)
-        if active.off_time_log.write(time.time()):
-            active.publisher.checkpoint()  # Every worker's console reads the names there.
+                    self._close(early, {}, early=True)
+        if position > progress.position or messages:
+            progress.position = max(progress.position, position)
+            table.save(progress)
+        if self._off_time_log.write(time.time()):
+            self._publisher.checkpoint()  # Every worker's console reads the names there.
 
-    def _finish_drain(self, active: _Active) -> None:
-        progress = active.publisher.progress
-        if not progress.draining:
+    def _finish_drain(self) -> None:
+        if not self._progress.draining:
             return
-        if progress.windows:
-            self._close(active, sorted(progress.windows), {})
+        if self._progress.windows:
+            self._close(sorted(self._progress.windows), {})
         else:
-            progress.draining = False
-            active.publisher.checkpoint()
+            self._progress.draining = False
+            self._publisher.checkpoint()
 
-    def _close_or_checkpoint(self, active: _Active) -> None:
-        publisher, progress = active.publisher, active.publisher.progress
+    def _close_or_checkpoint(self) -> None:
+        publisher, progress = self._publisher, self._progress
         # A drain closes its windows at the end, so that no event is late whatever order they came in.
         if not self._settings.drain:
-            self._check_lag(active)
-            self._close_due(active)
+            end = self._kafka.ends(self._kafka.topics.counts, [0])[0]
+            self._metrics.show_lag(max(end - progress.position, 0))
+            self._close_due()
         before = time.time() - PARK_AFTER_S
         old = [
             start
@@ -152,38 +131,28 @@ class RankAgent:
         elif position != progress.position and time.monotonic() - checkpointed_at >= _CHECKPOINT_EVERY_S:
             publisher.checkpoint()
 
-    def _close_due(self, active: _Active, in_backlog: bool = False) -> None:
-        progress, now = active.publisher.progress, time.time()
-        ends = self._kafka.ends(self._topic, stable=False)
+    def _close_due(self, in_backlog: bool = False) -> None:
+        progress, now = self._progress, time.time()
+        ends = self._kafka.ends(self._agent.topic, stable=False)
         progress.end_gaps(ends, now)
         failed_at = now - (time.monotonic() - self._kafka.failed_at)
-        reading = active.time.estimate(ends, now) if in_backlog else active.time.read(ends, now, failed_at)
-        active.is_time_unknown = reading is None
+        reading = self._time.estimate(ends, now) if in_backlog else self._time.read(ends, now, failed_at)
+        self._is_time_unknown = reading is None
         if reading is None:
             return
         self._metrics.show_time(reading.watermark, reading.wait_s)
-        behind = active.time.left_behind(now)
+        behind = self._time.left_behind(now)
         if due := open_windows.due(progress, reading, self._settings):
-            self._close(active, due, behind)
-        elif self._failed_window not in progress.windows:  # Only the answer to the commit was lost.
+            self._close(due, behind)
+        elif self._agent.failed_window not in progress.windows:  # Only the answer to the commit was lost.
             self._health.report(_PUBLISHING, None)
 
-    def _close(self, active: _Active, starts: list[int], behind: dict[str, int], early: bool = False) -> None:
+    def _close(self, starts: list[int], behind: dict[str, int], early: bool = False) -> None:
         try:
-            active.publisher.close(starts, self._verdicts.all(), behind, early)
+            self._publisher.close(starts, self._agent.verdicts.all(), behind, early)
         except KafkaException:
-            self._failed_window = starts[0]
+            self._agent.failed_window = starts[0]
             # The next term's first steps go well, so the stage's own report would soon be cleared.
             self._health.report(_PUBLISHING, "the last attempt to publish a window failed")
             raise
         self._health.report(_PUBLISHING, None)
-
-    def _check_lag(self, active: _Active) -> None:
-        """Raises KafkaException if counts wait and the source has long fetched none."""
-        position, topic = active.publisher.progress.position, self._kafka.topics.counts
-        lag = max(self._kafka.ends(topic, [0])[0] - position, 0)
-        self._metrics.show_lag(lag)
-        if not lag or position != active.moved[0]:
-            active.moved = (position, time.monotonic())
-        elif time.monotonic() - active.moved[1] > _STALLED_AFTER_S:
-            raise timed_out(f"Reading {topic}")

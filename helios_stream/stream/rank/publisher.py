@@ -13,9 +13,10 @@ from helios_stream.analysis.counting import merge, to_cells
 from helios_stream.analysis.records import ClosedWindow, close_window, iso
 from helios_stream.analysis.summary import Summary, summarise
 from helios_stream.analysis.verdicts import Verdict
+from helios_stream.stream.claims.claim import Claim, size_of
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.pace import Pace
-from helios_stream.stream.kafka.transactions import Outgoing, Transactions
+from helios_stream.stream.kafka.transactions import Outgoing
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.rank.recovery import restore
 from helios_stream.stream.rank.window_table import WindowTable
@@ -25,24 +26,15 @@ from helios_stream.stream.state.watermarks import MAX_AHEAD_S
 
 log = logging.getLogger(__name__)
 
-# A close is worked out before its transaction begins, so this covers the writing only.
-# The longer one is a broker's usual limit, for a single window that takes more.
-_TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S = 60, 900
-# The bytes after which no further window joins a transaction: from one small window, to the producer's queue.
-_LEAST_BYTES, _MOST_BYTES = 16 << 10, 64 << 20
 _BATCH_S = 1.0
 _WARN_EVERY_S = 600  # A server with a slow clock fills one old window after another.
 _READ_WITH = {"format", "field", "timezone", "site", "trusted_proxies", "exclude", "keep_blocked"}
 _PUBLISHED = "Published %(window_start)s: requests %(requests)d, entities %(entities)d, alerts %(alerts)d."
 
 
-def new_pace() -> Pace:
-    return Pace(_LEAST_BYTES, _MOST_BYTES, _TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S)
-
-
-def fence(kafka: Kafka, pace: Pace, heartbeat: Callable[[], None] = lambda: None) -> Transactions:
+def claim_state(kafka: Kafka, pace: Pace, heartbeat: Callable[[], None] = lambda: None) -> Claim:
     """Become the only writer of the state topic."""
-    return Transactions(kafka, "rank", pace, heartbeat)
+    return Claim(state_topic.changelog(kafka), "rank", pace, heartbeat)
 
 
 class Publisher:
@@ -52,10 +44,9 @@ class Publisher:
         self, kafka: Kafka, table: WindowTable, pace: Pace, metrics: Metrics, heartbeat: Callable[[], None]
     ) -> None:
         self._kafka, self._settings, self._table = kafka, kafka.settings, table
-        self._pace, self._metrics, self._heartbeat = pace, metrics, heartbeat
-        # Fence first: after this, nobody else can change what is about to be read.
-        self._transactions = fence(kafka, pace, heartbeat)
-        state = state_topic.read_state(kafka)
+        self._pace, self._metrics = pace, metrics
+        self._claim = claim_state(kafka, pace, heartbeat)
+        state = state_topic.to_state(kafka, self._claim.entries())
         self._history = History.load(state.history, max_entities=self._settings.max_entities)
         self._trial_history: History | None = None
         self._warned_at = -math.inf
@@ -85,18 +76,19 @@ class Publisher:
             )
         pending = deque(starts)
         while pending:
-            began, closed = time.monotonic(), []
+            began, closed, size = time.monotonic(), [], 0
             messages: list[Outgoing] = []
-            while pending and time.monotonic() - began < _BATCH_S and _size(messages) < self._pace.limit:
+            while pending and time.monotonic() - began < _BATCH_S and size < self._pace.limit:
                 window_began = time.monotonic()
                 window_messages, summary = self._close(pending.popleft(), verdicts, behind, early)
                 messages += window_messages
+                size += size_of(window_messages)
                 closed.append((summary, time.monotonic() - window_began))
                 if pending and _is_ahead(pending[0]) and self._trial_history is None:
                     break  # The trial history starts from what has been committed.
             self.progress.draining &= bool(pending)
             history = state_topic.history_messages(self._kafka, self._history.changes())
-            self.checkpoint([*messages, *history], size=_size(messages) if len(closed) > 1 else 0)
+            self.checkpoint([*messages, *history], size if len(closed) > 1 else 0)
             for summary, seconds in closed:
                 self._metrics.published(summary, seconds)
                 log.info(_PUBLISHED, summary)
@@ -105,6 +97,7 @@ class Publisher:
     def park(self, starts: Iterable[int]) -> None:
         """Copy windows to the state topic, so that they no longer need their part of the counts topic."""
         messages: list[Outgoing] = []
+        size = 0
         for start in starts:
             window = self.progress.windows[start]
             parts = self._table.parts(start, window)
@@ -113,23 +106,17 @@ class Publisher:
                 pack(slices(start, counts, window.filtered, window.spans), CountsMessage(at=time.time()))
             )
             messages += state_topic.parked_messages(self._kafka, start, values, window.parked)
+            size += sum(map(len, values))
             window.parked, window.replay_from = len(values), None
             self._table.touch(start)
-            if _size(messages) >= self._pace.limit:
-                self.checkpoint(messages, _size(messages))
-                messages = []
-        self.checkpoint(messages, _size(messages))
+            if size >= self._pace.limit:
+                self.checkpoint(messages, size)
+                messages, size = [], 0
+        self.checkpoint(messages, size)
 
     def checkpoint(self, messages: Sequence[Outgoing] = (), size: int = 0) -> None:
-        # 1. Records, summaries, history and the progress that they imply become visible together.
-        self.progress.sequence += 1
-        self._transactions.commit(
-            [*messages, state_topic.checkpoint_message(self._kafka, self.progress)], size
-        )
-        # 2. Only then does the table drop the windows. If it never gets to, its sequence shows it stale.
-        self._table.save(self.progress)
+        self._claim.commit(messages, size, self.progress, self._table)
         self.checkpointed = (time.monotonic(), self.progress.position)
-        self._heartbeat()
 
     def _close(
         self, start: int, verdicts: Sequence[Verdict], behind: Mapping[str, int], early: bool
@@ -176,10 +163,6 @@ class Publisher:
             stored = state_topic.read_state(self._kafka).history
             self._trial_history = History.load(stored, max_entities=self._settings.max_entities)
         return self._trial_history
-
-
-def _size(messages: Iterable[Outgoing]) -> int:
-    return sum(len(message.value or b"") for message in messages)
 
 
 def _is_ahead(start: int) -> bool:

@@ -8,7 +8,7 @@ import orjson
 
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import TopicReader
-from helios_stream.stream.rank.window_table import DamagedError, WindowTable
+from helios_stream.stream.rank.window_table import WindowTable
 from helios_stream.stream.state.counts_message import CountsMessage, decoded
 from helios_stream.stream.state.progress import Progress, definition
 from helios_stream.stream.state.state_topic import State
@@ -22,11 +22,12 @@ def restore(
     """Make the table agree with the checkpoint. Also say whether retention had deleted needed counts."""
     checkpoint = state.checkpoint or first_checkpoint(kafka)
     first = kafka.starts(kafka.topics.counts, [0])[0]
-    progress = _load(table, checkpoint)
-    is_lossy = False
-    if progress is None:
-        progress = checkpoint
-        is_lossy = _rebuild(kafka, progress, state.parked, table, first, heartbeat)
+    lacks_counts: list[bool] = []
+    progress = table.restore(
+        checkpoint,
+        lambda: lacks_counts.append(_rebuild(kafka, checkpoint, state.parked, table, first, heartbeat)),
+    )
+    is_lossy = any(lacks_counts)
     if not first <= progress.position <= _end(kafka, progress):
         # Past the end, the topic was cut short or made again. Only what is newer has not been applied.
         heard_at = max((one.heard_at for one in progress.watermarks.partitions.values()), default=0)
@@ -71,17 +72,6 @@ def first_checkpoint(kafka: Kafka) -> Progress:
     return progress
 
 
-def _load(table: WindowTable, checkpoint: Progress) -> Progress | None:
-    """The table serves only if no checkpoint has been written since it was saved."""
-    try:
-        stored = table.load()
-    except DamagedError as error:
-        log.warning("The state directory is damaged (%s). Rebuilding it from Kafka.", error)
-        return None
-    is_current = stored and (stored.pipeline, stored.sequence) == (checkpoint.pipeline, checkpoint.sequence)
-    return stored if is_current else None
-
-
 def _rebuild(
     kafka: Kafka,
     progress: Progress,
@@ -90,7 +80,6 @@ def _rebuild(
     first: int,
     heartbeat: Callable[[], None],
 ) -> bool:
-    table.clear()
     for message in map(CountsMessage.decode, parked):
         for part in message.slices:
             table.add(part, progress.windows[part.window], message.at)

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
+from helios_stream.stream.claims.claim import new_pace
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.rank.publisher import fence, new_pace
+from helios_stream.stream.rank.publisher import claim_state
 from helios_stream.stream.rank.recovery import first_checkpoint
 from helios_stream.stream.state import state_topic
 
@@ -18,12 +19,10 @@ def seed_history(kafka: Kafka, entries: Mapping[str, bytes | None], last_window:
 
     This fences the rank agent, if there is one. It begins a new term, and so reads the history.
     """
-    transactions = fence(kafka, new_pace())
-    progress = state_topic.read_state(kafka).checkpoint or first_checkpoint(kafka)
+    claim = claim_state(kafka, new_pace())
+    progress = state_topic.to_state(kafka, claim.entries()).checkpoint or first_checkpoint(kafka)
     if progress.learned >= 0:
         return False
     progress.learned = last_window
-    progress.sequence += 1
-    history = state_topic.history_messages(kafka, entries)
-    transactions.commit([*history, state_topic.checkpoint_message(kafka, progress)], size=0)
+    claim.commit(state_topic.history_messages(kafka, entries), 0, progress, table=None)
     return True

@@ -19,7 +19,9 @@ class StateDirectory:
     """Holds the directory until it is closed or the process ends. Raises HeliosError if it cannot."""
 
     def __init__(self, path: Path) -> None:
-        self.table, self._brokers = path / "rocksdb", path / "brokers.json"
+        self.table, self.signal_tables = path / "rocksdb", path / "watch"
+        self._brokers = path / "brokers.json"
+        self._remembered: KnownBrokers | None = None
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._lock = (path / "lock").open("ab")
@@ -47,7 +49,8 @@ class StateDirectory:
             return None
 
     def remember(self, brokers: KnownBrokers) -> None:
-        if brokers != self.brokers():
+        if brokers != self._remembered:
+            self._remembered = brokers
             with suppress(OSError):
                 self._brokers.write_bytes(
                     orjson.dumps({"version": VERSION, **brokers.model_dump(mode="json")})

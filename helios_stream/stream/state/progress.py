@@ -1,22 +1,20 @@
 """What the rank agent knows beside the cells. It is stored in RocksDB and, as a checkpoint, in Kafka."""
 
-import uuid
 from bisect import bisect_right
 from collections.abc import Mapping
 from statistics import median_low
-from typing import Any, Self
+from typing import Any
 
 import orjson
 from pydantic import BaseModel, ConfigDict, Field
 
-from helios_stream.errors import SettingsError, check_version
+from helios_stream.errors import SettingsError
 from helios_stream.settings import Settings, flag
 from helios_stream.settings.types import duration
+from helios_stream.stream.state.changelog import Checkpoint
 from helios_stream.stream.state.counts_message import Advance, Spans
 from helios_stream.stream.state.delays import Delays
 from helios_stream.stream.state.watermarks import Watermarks
-
-VERSION = 1
 
 _MAX_RANGES = 5000
 _MAX_GAPS = 100
@@ -50,34 +48,25 @@ class Window(BaseModel):
     touched_at: float = 0
 
 
-class Progress(BaseModel):
+class Progress(Checkpoint):
     model_config = ConfigDict(serialize_by_alias=True, validate_by_name=True)
 
-    version: int = VERSION
     definition: dict[str, str]
-    pipeline: str = Field(default_factory=lambda: uuid.uuid4().hex)
-    sequence: int = 0  # Of the latest checkpoint.
     topic_id: str = ""  # Of the log topic that the watermarks' offsets are in.
-    position: int = 0  # The next offset in the counts topic.
-    windows: dict[int, Window] = {}
-    published: list[tuple[int, int]] = []  # Ranges of time, in order.
+    windows: dict[int, Window] = Field(default_factory=dict)
+    published: list[tuple[int, int]] = Field(default_factory=list)  # Ranges of time, in order.
     learned: int = -1  # The start of the latest window in the history.
     draining: bool = False
     accounting: Accounting = Field(default_factory=Accounting, alias="ledger")  # As it is stored.
     watermarks: Watermarks = Watermarks()
-    gaps: list[tuple[int, int]] = []  # Ranges of time from which events were lost.
-    lost_since: dict[int, int] = {}  # For a partition, the start of a gap whose end is not yet known.
+    gaps: list[tuple[int, int]] = Field(default_factory=list)  # Ranges of time from which events were lost.
+    # For a partition, the start of a gap whose end is not yet known.
+    lost_since: dict[int, int] = Field(default_factory=dict)
     delays: Delays = Field(
         default_factory=Delays, exclude_if=lambda one: not (one.habits or one.off_time or one.awaited)
     )
 
-    @classmethod
-    def decode(cls, value: bytes, what: str) -> Self:
-        fields = orjson.loads(value)
-        check_version(fields.get("version"), VERSION, what)
-        return cls.model_validate(fields)
-
-    def checkpoint(self) -> bytes:
+    def encode(self) -> bytes:
         fields = self.model_dump(mode="json", exclude={"windows"})
         kept = {"replay_from", "parked", "is_backfill", "incomplete"}
         windows: dict[str, Any] = {

@@ -3,21 +3,17 @@
 checkpoint              the progress
 history/NAME            an entry of the alerts' history
 parked/START/NUMBER     the cells of a window that has been open for long, as a counts message
-takeover                nothing: its offset tells a new rank agent how far to read
 """
 
-from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.topic_reader import TopicReader
-from helios_stream.stream.kafka.transactions import Outgoing, deliver
+from helios_stream.stream.kafka.transactions import Outgoing
+from helios_stream.stream.state.changelog import CHECKPOINT, Changelog
 from helios_stream.stream.state.progress import Progress
 
-CHECKPOINT = "checkpoint"
-_HISTORY, _PARKED, _TAKEOVER = "history/", "parked/", "takeover"
-_RECENT = 8
+_HISTORY, _PARKED = "history/", "parked/"
 
 
 @dataclass
@@ -27,21 +23,18 @@ class State:
     parked: list[bytes] = field(default_factory=list)
 
 
-def read_state(kafka: Kafka) -> State:
-    """Read the topic to its end. Raises if the state is from a newer version or from other settings.
+def changelog(kafka: Kafka) -> Changelog:
+    return Changelog(kafka, kafka.topics.state)
 
-    It finds the end by writing there. Any broker may answer a question, and one that is out of date would
-    hide the last checkpoint, so that windows were published twice. Only the true leader can take a write.
-    """
+
+def to_state(kafka: Kafka, messages: Iterable[tuple[str, bytes | None]]) -> State:
+    """Raises if the state is from a newer version or from other settings."""
     entries: dict[str, bytes] = {}
-    end = deliver(kafka, Outgoing(kafka.topics.state, _TAKEOVER, None, 0)) + 1
-    with TopicReader(kafka, kafka.topics.state) as reader:
-        for message in reader.read_to({0: end}):
-            key, value = (message.key() or b"").decode(errors="replace"), message.value()
-            if value is None:
-                entries.pop(key, None)
-            else:
-                entries[key] = value
+    for key, value in messages:
+        if value is None:
+            entries.pop(key, None)
+        else:
+            entries[key] = value
     if CHECKPOINT not in entries:
         return State()
     return State(
@@ -51,16 +44,15 @@ def read_state(kafka: Kafka) -> State:
     )
 
 
+def read_state(kafka: Kafka) -> State:
+    """As it stands now."""
+    topic = changelog(kafka)
+    return to_state(kafka, topic.read(topic.find_end()))
+
+
 def read_checkpoint(kafka: Kafka, any_settings: bool = False) -> Progress | None:
-    """The checkpoint alone. Each transaction ends with one, so it is usually among the last messages."""
-    topic = kafka.topics.state
-    start, end = kafka.starts(topic, [0])[0], kafka.ends(topic, [0])[0]
-    for first in dict.fromkeys([max(start, end - _RECENT), start]) if start < end else ():
-        with TopicReader(kafka, topic, {0: first}) as reader:
-            found = deque((one for one in reader.read_to({0: end}) if one.key() == CHECKPOINT.encode()), 1)
-        if found and (value := found[0].value()):
-            return decode_checkpoint(kafka, value, any_settings)
-    return None
+    value = changelog(kafka).checkpoint()
+    return decode_checkpoint(kafka, value, any_settings) if value else None
 
 
 def decode_checkpoint(kafka: Kafka, value: bytes, any_settings: bool = False) -> Progress:
@@ -69,10 +61,6 @@ def decode_checkpoint(kafka: Kafka, value: bytes, any_settings: bool = False) ->
     if not any_settings:
         checkpoint.check(kafka.settings)
     return checkpoint
-
-
-def checkpoint_message(kafka: Kafka, progress: Progress) -> Outgoing:
-    return Outgoing(kafka.topics.state, CHECKPOINT, progress.checkpoint(), 0)
 
 
 def history_messages(kafka: Kafka, changes: Mapping[str, bytes | None]) -> Iterator[Outgoing]:

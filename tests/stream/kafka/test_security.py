@@ -1,6 +1,7 @@
 """One broker with SASL over TLS, mutual TLS and the StandardAuthorizer. The ACLs come from the docs."""
 
 import gc
+import itertools
 import subprocess
 import uuid
 from pathlib import Path
@@ -22,8 +23,10 @@ from helios_stream.stream.monitoring.endpoints import PATHS
 from tests.deploy.files import documented
 from tests.deploy.servers import program
 from tests.support.broker import Cluster, LocalKafka, free_port, has_java, wait_for
+from tests.support.incidents import probes
 from tests.support.needs import need
 from tests.support.processes import fetch, helios
+from tests.support.traffic import HOUR
 
 PASSWORD, KEY_PASSWORD, TOKEN, HOOK = (f"secret-{name}-{uuid.uuid4().hex}" for name in "pkth")
 EVENT = {"timestamp": "2026-03-04T10:15:00Z", "host": "shop.example"}
@@ -169,8 +172,8 @@ def drain(pipeline, variables):
     run(load_settings(own | {"http": "off", "drain": True}, variables | webhook(), None, pytest.fail))
 
 
-def create_topics(pipeline):
-    for name in vars(Topics.of(pipeline.app_id)).values():
+def create_topics(pipeline, names=None):
+    for name in names or vars(Topics.of(pipeline.app_id)).values():
         policy = "compact" if name.endswith(("-state", "-verdicts")) else "delete"
         pipeline.cluster.new_topic(name=name, cleanup_policy=policy)
 
@@ -235,6 +238,52 @@ def test_a_topic_that_it_may_not_create_is_described(secured, pipeline):
     advice = rf"^Cannot create the topic {pipeline.app_id}-.* Have it created with partitions=1, cleanup"
     with pytest.raises(HeliosError, match=advice):
         drain(pipeline, secured.sasl())
+
+
+def as_for_release_1_0(secured, pipeline):
+    """Only what it needed is there, and is granted name by name. The log has an attack."""
+    topics = [
+        f"APP_ID-{name}" for name in ("recommendations", "windows", "counts", "state", "verdicts", "rejects")
+    ]
+    create_topics(pipeline, [name.replace("APP_ID", pipeline.app_id) for name in topics])
+    rows = [("Topic", name, "literal", operation) for name in topics for operation in ("Read", "Write")]
+    rows += [
+        ("Group", f"APP_ID-{name}", "literal", "Read")
+        for name in ("count", "rank", "reader", "notify-webhook")
+    ]
+    rows += [("TransactionalId", f"APP_ID-{name}", "prefixed", "Write") for name in ("count", "rank")]
+    secured.grant(pipeline, [*rows, ("Topic", "LOG_TOPIC", "literal", "Read")])
+
+
+def test_without_what_incidents_need_all_else_goes_on_and_each_lack_is_named(secured, pipeline, caplog):
+    as_for_release_1_0(secured, pipeline)
+    app, hours = pipeline.app_id, itertools.count(11)
+    new = [f"{app}-{name}" for name in ("signals", "watch-state", "incidents")]
+
+    def errors():
+        caplog.clear()
+        pipeline.produce(probes(next(hours) * HOUR))
+        drain(pipeline, secured.sasl() | {"HELIOS_NOTIFY_INCIDENTS": "low", "HELIOS_WATCH_PARTITIONS": "1"})
+        return " ".join(one.getMessage() for one in caplog.records if one.levelname == "ERROR")
+
+    said = errors()
+    assert all(
+        f"Grant Read and Write on the topic {name}, with partitions=1, cleanup" in said for name in new
+    )
+    secured.grant(pipeline, [("Topic", "APP_ID-", "prefixed", "Read")])
+    create_topics(pipeline, new[:2])
+    said = errors()
+    assert f"Grant Write on the topic {new[0]}." in said
+    assert f"Cannot create the topic {new[2]}" in said
+    secured.grant(pipeline, [("Topic", "APP_ID-", "prefixed", one) for one in ("Write", "Create")])
+    assert f"Read on the group {app}-watch, and Write on the transactional ids {app}-watch-0" in errors()
+    secured.grant(pipeline, [("Group", "APP_ID-watch", "literal", "Read")])
+    assert "There are no incidents, and all else goes on. Kafka refused" in errors()
+    secured.grant(pipeline, [("TransactionalId", "APP_ID-", "prefixed", "Write")])
+    assert errors().endswith(f"It needs Read on the group {app}-notify-webhook-incidents.")
+
+    assert [one["requests"] for one in pipeline.read()] == [1] + [12] * 5
+    assert [one["requests"] for one in pipeline.incidents().values()] == [36]
 
 
 def test_a_wrong_password_gives_one_line(secured, tmp_path):

@@ -4,10 +4,8 @@ import asyncio
 import base64
 import json
 import sys
-import threading
 import time
 from datetime import datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from confluent_kafka import Producer
@@ -20,13 +18,12 @@ from helios_stream.stream.notify import post
 from helios_stream.stream.notify.firing import Firing
 from helios_stream.stream.notify.notice import Notice
 from helios_stream.stream.notify.receivers import alertmanager_body, receivers
-from tests.deploy.servers import fetch_json, program, serving
+from tests.deploy.servers import alertmanager_at, fetch_json
 from tests.support.broker import free_port, wait_for
 from tests.support.processes import fetch
+from tests.support.webhook import HANG, HANG_UP, SECRETS, serving_webhook
 
 HOUR, DAY = 3600, 86_400
-SECRETS = ("hook-password", "hook-path", "hook-query")
-HANG, HANG_UP = "hang", "hang up"
 
 
 @pytest.fixture(autouse=True)
@@ -34,55 +31,10 @@ def no_proxy(monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
 
 
-class Webhook(ThreadingHTTPServer):
-    """`answer` takes a body and gives a status. Like many servers, it repeats the path in what it says."""
-
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = "http://user:{}@127.0.0.1:{port}/{}?key={}".format(*SECRETS, port=self.server_port)
-        self.answer = lambda body: 200
-        self.requests, self.accepted = [], []
-        self.over = threading.Event()
-
-    def entities(self):
-        return [body["entity"] for body in self.accepted]
-
-
-class _Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        self.body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        status = self.server.answer(self.body)
-        self.server.requests.append(self)
-        if status == HANG:
-            self.server.over.wait()
-        elif status != HANG_UP:
-            self.server.accepted += [self.body] * (status == 200)
-            self.send_response(status, self.path)
-            self.send_header("Location", "/elsewhere")
-            self.end_headers()
-
-    def log_message(self, *_):
-        """The tests read `requests` instead."""
-
-
 @pytest.fixture
 def webhook():
-    with Webhook() as server:
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+    with serving_webhook() as server:
         yield server
-        server.over.set()
-        server.shutdown()
-
-
-def alertmanager_at(port, tmp_path):
-    config, address = tmp_path / "alertmanager.yml", f"127.0.0.1:{port}"
-    config.write_text(json.dumps({"route": {"receiver": "none"}, "receivers": [{"name": "none"}]}))
-    command = [
-        program("prometheus-alertmanager", "alertmanager"),
-        *(f"--config.file={config}", f"--storage.path={tmp_path}/alertmanager-{port}"),
-        *(f"--web.listen-address={address}", "--cluster.listen-address="),
-    ]
-    return serving(command, f"http://{address}", tmp_path / f"alertmanager-{port}.log")
 
 
 @pytest.fixture

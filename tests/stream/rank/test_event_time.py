@@ -44,7 +44,7 @@ class Pipeline:
         self.take_over()
 
     def take_over(self):
-        self.progress = Progress.decode(self.progress.checkpoint(), "It")
+        self.progress = Progress.decode(self.progress.encode(), "It")
         self.time = EventTime(self.progress, self.settings, self.now)
 
     def send(self, entity, times, partition=0):

@@ -52,6 +52,8 @@ class Crawl:
 
     def see(self, signal: Signal, client: Client, incidents: Incidents) -> None:
         """Take a GET for a page."""
+        if signal.first_s // HOUR_S < self.hour:
+            return
         if signal.first_s // HOUR_S > self.hour:
             self._close_hour(signal.first_s)
         self.pages += signal.requests

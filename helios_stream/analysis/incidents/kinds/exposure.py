@@ -70,6 +70,9 @@ class Exposure:
             settled_s = self.minute * MINUTE_S - SETTLE_S
             self.doubts = {name: held for name, held in self.doubts.items() if held[0].first_s >= settled_s}
 
+    def next_look_s(self) -> int | None:
+        return (self.minute + 1) * MINUTE_S if self.doubts else None
+
     def look_again(self, site: Site, incidents: Incidents) -> None:
         for name in list(self.doubts):
             self._look_at(name, site, incidents)

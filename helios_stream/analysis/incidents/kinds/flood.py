@@ -65,6 +65,8 @@ class Flood:
         return self.step_s // MINUTE_S * MINUTE_S
 
     def see(self, signal: Signal, client: Client, incidents: Incidents) -> None:
+        if signal.first_s < self._minute_s:  # A shipper's backlog is no surge.
+            return
         if self.going_on and client.accused.get(FLOOD.name) == self.going_on:
             incidents.open[self.going_on].add(signal, client.is_shared)
             self.flooded += signal.requests
@@ -83,6 +85,9 @@ class Flood:
         if now_s // MINUTE_S > self.step_s // MINUTE_S:
             self._close_minute(now_s // MINUTE_S * MINUTE_S, site)
         self.step_s = now_s
+
+    def next_look_s(self) -> int | None:
+        return (self.step_s // _LOOK_EVERY_S + 1) * _LOOK_EVERY_S if self.is_unseen else None
 
     def look(self, clients: Clients, incidents: Incidents) -> None:
         """Judge the minute so far."""

@@ -1,0 +1,50 @@
+"""`helios blocklist`."""
+
+import time
+from contextlib import closing
+
+import click
+
+from helios_stream.analysis.incidents.incident import SEVERITIES
+from helios_stream.analysis.incidents.watch import KINDS
+from helios_stream.cli.options import connected, with_settings
+from helios_stream.review.blocklist import FORMATS, USUAL_KINDS, Choice, attackers, write
+from helios_stream.settings import Settings
+from helios_stream.stream.state.incident_topic import IncidentTopic, need_incidents
+from helios_stream.stream.state.verdict_topic import VerdictTopic
+
+
+@click.command()
+@click.option("--format", "form", type=click.Choice(list(FORMATS)), default="plain", show_default=True)
+@click.option(
+    "--severity",
+    type=click.Choice(SEVERITIES),
+    default="low",
+    show_default=True,
+    help="The least that counts.",
+)
+@click.option(
+    "--kind",
+    "kinds",
+    type=click.Choice(list(KINDS)),
+    multiple=True,
+    help="Repeatable. By default all but crawl.",
+)
+@click.option("--for", "entity", metavar="ENTITY", help="Only this site's attackers.")
+@with_settings("brokers", "app_id", "kafka", "trusted_proxies")
+def blocklist(
+    form: str, severity: str, kinds: tuple[str, ...], entity: str | None, settings: Settings
+) -> None:
+    """Print the addresses in open incidents, for a firewall. Fetch it again every minute or so.
+
+    It never holds a trusted proxy, a known CDN edge, an address that many people share, or a benign client.
+    On any error it prints nothing, and exits with 1.
+    """
+    choice, now = Choice(severity, kinds or USUAL_KINDS, entity), time.time()
+    with connected(settings) as kafka:
+        need_incidents(kafka)
+        with closing(IncidentTopic(kafka)) as incidents, closing(VerdictTopic(kafka)) as verdicts:
+            # The workers' own come with the incidents. These are added only if they were asked for.
+            proxies = settings.trusted_proxies if "trusted_proxies" in settings.model_fields_set else ()
+            entries = attackers(incidents.all(), verdicts.all(), proxies, choice, now)
+    click.echo(write(entries, form, now), nl=False)

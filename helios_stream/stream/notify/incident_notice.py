@@ -1,0 +1,53 @@
+"""Which changes to an incident a receiver is told of. No I/O, no clock."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.incident import SEVERITIES, Severity
+from helios_stream.stream.state.incident_topic import IncidentMessage
+
+Event = Literal["raised", "escalated", "lowered", "ended", "withdrawn"]
+
+
+@dataclass(frozen=True)
+class IncidentNotice:
+    """`was` is the severity that the receiver knows it by, and `now` what it is to know. None is not open.
+
+    `place` tells the message from every other on the topic.
+    """
+
+    event: Event
+    message: IncidentMessage
+    was: Severity | None
+    now: Severity | None
+    place: str = ""
+
+    @property
+    def incident(self) -> Published | None:
+        return self.message.incident
+
+
+def reaches(severity: Severity | None, least: Severity) -> bool:
+    return severity is not None and SEVERITIES.index(severity) >= SEVERITIES.index(least)
+
+
+def notice_of(message: IncidentMessage, least: Severity, place: str = "") -> IncidentNotice | None:
+    """None for an incident that has only grown, or that is beneath the receiver."""
+    incident, context = message.incident, message.context
+    was = context.was_open_as if reaches(context.was_open_as, least) else None
+    severity: Severity | None = incident["severity"] if incident else None
+    now = severity if incident and incident["status"] == "open" and reaches(severity, least) else None
+    event: Event
+    if incident is None:
+        event = "withdrawn"
+    elif incident["status"] == "ended":
+        event = "ended"
+        # It may have been over, or have got this bad, by the time that its logs came.
+        if (context.is_first or context.was_open_as) and reaches(severity, least):
+            return IncidentNotice(event, message, was, None, place)
+    elif was is None:
+        event = "raised"
+    else:
+        event = "escalated" if reaches(now, was) else "lowered"
+    return None if was == now else IncidentNotice(event, message, was, now, place)

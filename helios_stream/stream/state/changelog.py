@@ -1,0 +1,86 @@
+"""One partition of a compacted topic, in which one agent at a time keeps its state.
+
+checkpoint    how far the state has got. Every transaction ends with it.
+takeover      nothing: its offset tells a new holder how far to read
+"""
+
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from typing import Self
+
+import orjson
+from pydantic import BaseModel, Field
+
+from helios_stream.errors import check_version
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.topic_reader import TopicReader
+from helios_stream.stream.kafka.transactions import Outgoing, deliver
+
+CHECKPOINT = "checkpoint"
+
+_TAKEOVER = "takeover"
+_RECENT = 8  # Offsets: a checkpoint, its transaction's marker, and a few takeovers.
+
+
+class Versioned(BaseModel):
+    """Something stored as JSON."""
+
+    version: int = 1
+
+    @classmethod
+    def decode(cls, value: bytes, what: str) -> Self:
+        """Raises HeliosError for another version, and ValueError for what is something else."""
+        fields = orjson.loads(value)
+        if not isinstance(fields, dict) or "version" not in fields:
+            raise ValueError("it has no version")
+        check_version(fields["version"], cls.model_fields["version"].default, what)
+        return cls.model_validate(fields)
+
+    def encode(self) -> bytes:
+        return self.model_dump_json().encode()
+
+
+class Checkpoint(Versioned):
+    pipeline: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    sequence: int = 0  # Of the latest checkpoint.
+    position: int = 0  # The next offset in the agent's input.
+
+
+class Changelog:
+    """Every call but `message` blocks on Kafka, and may raise KafkaException."""
+
+    def __init__(self, kafka: Kafka, topic: str, partition: int = 0) -> None:
+        self.kafka, self.topic, self._partition = kafka, topic, partition
+
+    def message(self, key: str, value: bytes | None) -> Outgoing:
+        return Outgoing(self.topic, key, value, self._partition)
+
+    def find_end(self) -> int:
+        """By writing there.
+
+        Any broker may answer a question, and one that is out of date would hide the last checkpoint, so that
+        results were published twice. Only the true leader can take a write.
+        """
+        return deliver(self.kafka, self.message(_TAKEOVER, None)) + 1
+
+    def read(self, end: int, first: int | None = None) -> Iterator[tuple[str, bytes | None]]:
+        """Each key and value in order. None deletes the key."""
+        with TopicReader(
+            self.kafka, self.topic, {self._partition: self._start() if first is None else first}
+        ) as reader:
+            for message in reader.read_to({self._partition: end}):
+                yield (message.key() or b"").decode(errors="replace"), message.value()
+
+    def checkpoint(self, end: int | None = None) -> bytes | None:
+        """The last one, which is usually among the last messages."""
+        start = self._start()
+        end = self.kafka.ends(self.topic, [self._partition])[self._partition] if end is None else end
+        for first in dict.fromkeys([max(start, end - _RECENT), start]) if start < end else ():
+            found = deque((value for key, value in self.read(end, first) if key == CHECKPOINT), 1)
+            if found and found[0]:
+                return found[0]
+        return None
+
+    def _start(self) -> int:
+        return self.kafka.starts(self.topic, [self._partition])[self._partition]

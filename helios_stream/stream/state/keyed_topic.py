@@ -1,0 +1,60 @@
+"""The latest value of each key of a compacted topic, kept up to date on demand."""
+
+import logging
+import threading
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
+
+from confluent_kafka import Message
+
+from helios_stream.errors import SettingsError
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.topic_reader import TopicReader
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+class KeyedTopic(ABC, Generic[T]):
+    """Every call blocks on Kafka and may raise KafkaException. Threads may share it. The caller closes it."""
+
+    def __init__(self, kafka: Kafka, topic: str) -> None:
+        self._kafka, self._topic = kafka, topic
+        self._lock = threading.Lock()
+        self._reader: TopicReader | None = None
+        self._values: dict[bytes, T] = {}
+
+    def all(self) -> list[T]:
+        """As they stand now."""
+        with self._lock:
+            try:
+                self._catch_up()
+            except BaseException:
+                self._forget()
+                raise
+            return list(self._values.values())
+
+    def close(self) -> None:
+        with self._lock:
+            self._forget()
+
+    @abstractmethod
+    def _parse(self, message: Message) -> T | None:
+        """None is not kept. A message for which it raises ValueError or SettingsError is passed over."""
+
+    def _catch_up(self) -> None:
+        self._reader = self._reader or TopicReader(self._kafka, self._topic)
+        for message in self._reader.read_to():
+            key = message.key() or b""
+            self._values.pop(key, None)
+            try:
+                if message.value() is not None and (value := self._parse(message)) is not None:
+                    self._values[key] = value
+            except (SettingsError, ValueError) as error:
+                log.warning("Skipped offset %s of %s: %s", message.offset(), self._topic, error)
+
+    def _forget(self) -> None:
+        if self._reader:
+            self._reader.close()
+        self._reader, self._values = None, {}
