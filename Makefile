@@ -7,7 +7,8 @@ demo: .venv/product
 	$(BIN)/helios demo
 
 test: .venv/dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(BIN)/python -m compileall -q helios_stream  # For the hundreds of processes that the tests start.
+	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/dev
 	$(BIN)/ruff check .

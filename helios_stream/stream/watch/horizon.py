@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from helios_stream.stream.kafka.clients import Kafka
 
-_PAUSE_S = 0.1
+_PAUSE_S = 0.25  # Small beside a step, and it keeps an idle worker from asking Kafka all the time.
 
 
 class Mark(NamedTuple):
