@@ -143,7 +143,7 @@ def main() -> None:
         if not (address := os.environ.get("HELIOS_TEST_BROKERS")):
             address = (broker := LocalKafka(folder).start()).address
             stack.callback(broker.stop, kill=True)
-        pipeline = Pipeline(Cluster(address), folder, partitions=6)
+        pipeline = Pipeline(Cluster(address), folder, partitions=6, flags=["--incidents"])
         stack.callback(pipeline.close)
         {"delay": delay, "ceiling": ceiling}[options.measure](pipeline, options)
 

@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Files that wait for Kafka go first, so that the quick ones fill the gaps and none ends the run alone."""
+    """Files that wait for Kafka go first, so that quick ones fill the gaps and none ends the run alone."""
     waiting = {one.path for one in items if "cluster" in one.fixturenames or "compose" in one.fixturenames}
     items.sort(key=lambda one: (one.path not in waiting, "faults" not in one.path.name))
 

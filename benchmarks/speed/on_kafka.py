@@ -56,6 +56,7 @@ class OnKafka:
     def _run(self, topic, folder):
         self._app_id = f"bench-{uuid.uuid4().hex[:8]}"
         where = ["--brokers", self._cluster.address, "--topic", topic, "--app-id", self._app_id]
+        where += ["--no-incidents"]  # The peers only count. live_incidents.py measures those.
         return [*HELIOS, "run", *where, "--state-dir", folder / "state", "--http", "127.0.0.1:0", "--drain"]
 
     def _check(self, log):

@@ -20,6 +20,8 @@ data:
   # HELIOS_KAFKA_SASL_USERNAME: helios
   # HELIOS_KAFKA_SASL_PASSWORD_FILE: /etc/helios/secrets/kafka-password
   # HELIOS_ALERTMANAGER: http://alertmanager-0.alertmanager:9093,http://alertmanager-1.alertmanager:9093
+  # HELIOS_NOTIFY_INCIDENTS: medium
+  # HELIOS_CONSOLE_URL: https://helios.example
 ---
 apiVersion: apps/v1
 kind: Deployment

@@ -47,7 +47,7 @@ def test_a_worker_goes_on_from_the_topics_with_or_without_the_directory(new_pipe
     pipeline = new_pipeline(1, ["--config", STORED / "helios.toml"])
     restore(pipeline)
     pipeline.produce([f"{T0 + 11 * HOUR},shop.example,GET,NO,0.25", f"{T0},shop.example,GET,NO,1"])
-    assert ("Rebuilding" in pipeline.drain(name=directory).log) == (directory == "empty")
+    assert ("Rebuilding" in pipeline.drain("--incidents", name=directory).log) == (directory == "empty")
 
     *earlier, last = pipeline.read()
     assert (len(earlier), last["requests"], last["incomplete"], last["held_back"]) == (11, 454, False, 1)

@@ -55,7 +55,7 @@ def new_page(browser):
     assert faults == []
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def fleet(cluster, tmp_path_factory):
     """A running worker. Windows up to FIRST_ATTACKED are published, and the one after is open."""
     with closing(Pipeline(cluster, tmp_path_factory.mktemp("fleet"), 1, ["--lateness", "0"])) as pipeline:

@@ -259,7 +259,9 @@ def main(seed, faults):
     chosen = rng.choices(list(_WEIGHTS), list(_WEIGHTS.values()), k=faults)
     with three_brokers(folder) as (brokers, cluster):
         pipeline = Pipeline(
-            cluster, folder, flags=["--window", WINDOW_S, "--lateness", LATENESS_S, "--watch-partitions", 6]
+            cluster,
+            folder,
+            flags=["--window", WINDOW_S, "--lateness", LATENESS_S, "--incidents", "--watch-partitions", 6],
         )
         feed = LiveFeed(cluster, pipeline.topic, seed, seconds=600 + 40 * faults)
         try:

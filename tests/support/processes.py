@@ -9,12 +9,15 @@ import sys
 import urllib.error
 import urllib.request
 import uuid
+from tempfile import NamedTemporaryFile
 
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.broker import wait_for
+from tests.support.forks import Fork, can_fork
 
 HELIOS = [sys.executable, "-m", "helios_stream"]
+UNFORKED = [sys.executable, "-u", "-m", "helios_stream"]  # From Python's start to its very end.
 # A dead worker leaves its groups after 3 s rather than 10.
 QUICK_FAILOVER = ["--kafka", "session.timeout.ms=3000", "--kafka", "heartbeat.interval.ms=300"]
 
@@ -25,18 +28,25 @@ def environment(**extra):
 
 def helios(*arguments, expect=0, env=None, stdin="", **options):
     """Run a command to its end, and check its exit code and that it showed no traceback."""
-    done = subprocess.run(
-        [*HELIOS, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        input=stdin,
-        env=environment(**(env or {})),
-        timeout=200,
-        **options,
-    )
+    command, variables = [*HELIOS, *map(str, arguments)], environment(**(env or {}))
+    if can_fork(command, env or {}) and not (stdin or options):
+        done = _run_fork(command, variables)
+    else:
+        done = subprocess.run(
+            command, capture_output=True, text=True, input=stdin, env=variables, timeout=200, **options
+        )
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == expect, done.stderr
     return done
+
+
+def _run_fork(command, variables):
+    with NamedTemporaryFile("r") as out, NamedTemporaryFile("r") as err:
+        process = Fork(command, variables, out.name, err.name)
+        try:
+            return subprocess.CompletedProcess(command, process.wait(200), out.read(), err.read())
+        finally:
+            process.kill()
 
 
 def fetch(url, headers=None):
@@ -53,9 +63,11 @@ class WorkerProcess:
     def __init__(self, command, log, env=None):
         self._log = log
         with log.open("wb") as output:
-            self.process = subprocess.Popen(
-                command, stdout=output, stderr=output, env=environment(**(env or {}))
-            )
+            variables = environment(**(env or {}))
+            if can_fork(command, env or {}):
+                self.process = Fork(command, variables, log, log)
+            else:
+                self.process = subprocess.Popen(command, stdout=output, stderr=output, env=variables)
 
     @property
     def log(self):
@@ -125,7 +137,7 @@ class Pipeline:
     def start(self, *flags, name="a", launcher=HELIOS, env=None, failover=QUICK_FAILOVER):
         """`name` is that of the worker's state directory."""
         own = ["--topic", self.topic, "--state-dir", self.folder / name, "--http", "127.0.0.1:0"]
-        own += ["--watch-partitions", 1]  # Each takes a moment to claim. A later flag overrules it.
+        own += ["--no-incidents", "--watch-partitions", 1]  # To save time. A later flag overrules them.
         command = [*launcher, "run", *self.where, *own, *failover, *self.flags, *flags]
         log = self.folder / f"{self.app_id}-{len(self.workers)}-{name}.log"
         self.workers.append(WorkerProcess(list(map(str, command)), log, env))

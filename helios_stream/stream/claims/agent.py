@@ -76,7 +76,8 @@ class ClaimingAgent:
         if term not in self._holders:
             if (holder := self._begin(term.partition)) is None:
                 return
-            self._holders[term], term.position = holder, holder.position
+            self._holders[term] = holder
+            term.begin(holder.position)
         self._holders[term].handle(fetched.messages, fetched.position)
 
     def _end(self, term: Term) -> None:

@@ -1,5 +1,6 @@
 """Shares out a topic's partitions: each is held by the member of a consumer group that is given it."""
 
+import threading
 import time
 from collections.abc import Callable, Container
 from dataclasses import dataclass
@@ -11,16 +12,22 @@ from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.failures import is_end
 from helios_stream.stream.kafka.group_member import GroupMember
 
-_WAIT_S = 0.05
+_WAIT_S = 0.25  # A rebalance does not wait for it. The term after a failed one does.
 
 
 @dataclass(eq=False)
 class Term:
-    """One spell of holding a partition. The agent sets `position` once it is ready. Any thread may end it."""
+    """One spell of holding a partition. Any thread may end it."""
 
     partition: int
+    news: threading.Event
     position: int | None = None
     is_over: bool = False
+
+    def begin(self, position: int) -> None:
+        """The agent is ready to be given messages from here."""
+        self.position = position
+        self.news.set()
 
 
 class Election:
@@ -38,6 +45,7 @@ class Election:
         self._member: GroupMember | None = None
         self.topic = topic
         self.terms: tuple[Term, ...] = ()
+        self.news = threading.Event()  # Set when a term is given, or begins.
         self.has_joined = False
 
     def step(self) -> None:
@@ -54,7 +62,7 @@ class Election:
         except KafkaException:
             self.close()
             raise
-        self.terms = tuple(Term(term.partition) if term.is_over else term for term in self.terms)
+        self.terms = tuple(Term(term.partition, self.news) if term.is_over else term for term in self.terms)
 
     def close(self) -> None:
         self._end_terms(self._used)
@@ -69,7 +77,10 @@ class Election:
         member.incremental_assign(partitions)
         member.pause(partitions)
         self.has_joined = True
-        self.terms += tuple(Term(one.partition) for one in partitions if one.partition in self._used)
+        self.terms += tuple(
+            Term(one.partition, self.news) for one in partitions if one.partition in self._used
+        )
+        self.news.set()
 
     def _revoke(self, _: Any, partitions: list[TopicPartition]) -> None:
         self._end_terms({one.partition for one in partitions})

@@ -11,7 +11,6 @@ from helios_stream.stream.kafka.failures import timed_out
 from helios_stream.stream.kafka.topic_reader import TopicReader
 
 _WAIT_S = 0.2
-_STANDBY_S = 0.05
 _STALLED_AFTER_S = 30  # Of polling. A consumer finds a new leader in well under this.
 
 
@@ -35,6 +34,9 @@ class ClaimedSource:
         self._behind: dict[Term, int] = {}  # The positions that had more behind them at the last look.
 
     def fetch(self) -> list[Fetched]:
+        if not self._positions:
+            self._election.news.wait(_WAIT_S)
+        self._election.news.clear()
         terms = self._election.terms
         ready = {
             term: self._positions.get(term, term.position)
@@ -57,7 +59,6 @@ class ClaimedSource:
 
     def _poll(self) -> list[Message]:
         if not self._positions:
-            time.sleep(_STANDBY_S)
             return []
         try:
             starts = {term.partition: position for term, position in self._positions.items()}

@@ -19,13 +19,18 @@ class TopicReader:
     """
 
     def __init__(
-        self, kafka: Kafka, topic: str, starts: Mapping[int, int] | None = None, strict: bool = False
+        self,
+        kafka: Kafka,
+        topic: str,
+        starts: Mapping[int, int] | None = None,
+        strict: bool = False,
+        **defaults: Any,
     ) -> None:
         self._kafka, self._topic = kafka, topic
         self._follows_all = starts is None
         self.position = dict(starts or {})
         self._consumer: Any = kafka.consumer(
-            auto_offset_reset="error" if strict else "earliest", queued_max_messages_kbytes=16_384
+            auto_offset_reset="error" if strict else "earliest", queued_max_messages_kbytes=16_384, **defaults
         )
         try:
             self._assign()

@@ -3,7 +3,7 @@
 import logging
 import threading
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from confluent_kafka import Message
 
@@ -19,7 +19,8 @@ T = TypeVar("T")
 class KeyedTopic(ABC, Generic[T]):
     """Every call blocks on Kafka and may raise KafkaException. Threads may share it. The caller closes it."""
 
-    def __init__(self, kafka: Kafka, topic: str) -> None:
+    def __init__(self, kafka: Kafka, topic: str, **defaults: Any) -> None:
+        self._defaults = defaults
         self._kafka, self._topic = kafka, topic
         self._lock = threading.Lock()
         self._reader: TopicReader | None = None
@@ -44,7 +45,7 @@ class KeyedTopic(ABC, Generic[T]):
         """None is not kept. A message for which it raises ValueError or SettingsError is passed over."""
 
     def _catch_up(self) -> None:
-        self._reader = self._reader or TopicReader(self._kafka, self._topic)
+        self._reader = self._reader or TopicReader(self._kafka, self._topic, **self._defaults)
         for message in self._reader.read_to():
             key = message.key() or b""
             self._values.pop(key, None)

@@ -13,7 +13,8 @@ class VerdictTopic(KeyedTopic[Verdict]):
     """Expired ones are among them."""
 
     def __init__(self, kafka: Kafka) -> None:
-        super().__init__(kafka, kafka.topics.verdicts)
+        # It has no transactions, so a read never waits for an empty fetch, and those can be few.
+        super().__init__(kafka, kafka.topics.verdicts, fetch_wait_max_ms=2000)
 
     def put(self, *verdicts: Verdict) -> None:
         messages = (Outgoing(self._topic, one.id, orjson.dumps(one.to_dict())) for one in verdicts)

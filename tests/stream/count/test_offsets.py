@@ -8,7 +8,7 @@ from tests.support.traffic import events
 
 
 def test_after_its_topics_are_deleted_a_pipeline_reads_the_log_again(new_pipeline, cluster):
-    pipeline = new_pipeline(2)
+    pipeline = new_pipeline(2, ["--incidents"])
     count_and_stop(pipeline, events(0) + events(1), 24)
     for topic in vars(Topics.of(pipeline.app_id)).values():
         cluster.delete_topic(topic)

@@ -205,7 +205,7 @@ def test_the_documented_acls_suffice_and_no_secret_shows(secured, pipeline, way,
     pipeline.produce(["no event"])
 
     flags = ["--brokers", variables["HELIOS_BROKERS"], "--kafka", "debug=conf,security,broker"]
-    worker = pipeline.start(*flags, "--log-style", "json", env=variables).await_ready()
+    worker = pipeline.start(*flags, "--incidents", "--log-style", "json", env=variables).await_ready()
     worker.await_metric("helios_events_read_total", 2)
     worker.await_log("for the group notify-webhook")
     for path in (*PATHS, "/", "/missing"):

@@ -11,6 +11,7 @@ from tests.stream import damage
 from tests.stream.faulty import LAUNCHER, WATCH_STEPS
 from tests.support.broker import wait_for
 from tests.support.incidents import probes, request, scanned_incidents
+from tests.support.processes import UNFORKED
 from tests.support.traffic import HOUR, T0, in_parts
 
 STORIES = (
@@ -25,7 +26,7 @@ def lines():
 
 
 def test_kill_9_at_each_step_and_a_lost_stale_or_corrupt_directory(new_pipeline, lines, tmp_path):
-    pipeline, directory = new_pipeline(flags=["--watch-partitions", "2"]), tmp_path / "a"
+    pipeline, directory = new_pipeline(flags=["--incidents", "--watch-partitions", "2"]), tmp_path / "a"
     harms = [
         damage.back_up,
         damage.restore_stale,
@@ -49,7 +50,7 @@ def test_kill_9_at_each_step_and_a_lost_stale_or_corrupt_directory(new_pipeline,
 def test_workers_share_the_entities_and_take_over_from_one_that_freezes_or_dies(
     new_pipeline, lines, tmp_path
 ):
-    pipeline, parts = new_pipeline(flags=["--watch-partitions", "6"]), iter(in_parts(lines, 4))
+    pipeline, parts = new_pipeline(flags=["--incidents", "--watch-partitions", "6"]), iter(in_parts(lines, 4))
     workers = []
 
     def await_shares(partitions):
@@ -79,7 +80,7 @@ def test_workers_share_the_entities_and_take_over_from_one_that_freezes_or_dies(
 
 
 def test_a_site_two_hours_late_beside_a_live_one_and_one_years_ahead(new_pipeline, tmp_path):
-    pipeline, now = new_pipeline(1), int(time.time()) - T0 - 20
+    pipeline, now = new_pipeline(1, ["--incidents"]), int(time.time()) - T0 - 20
     worker = pipeline.start().await_ready()
     live, late = probes(now, host="live.example"), probes(now - 2 * HOUR, host="late.example")
     pipeline.produce(live + late + probes(now + 20_000 * HOUR, host="ahead.example"))
@@ -88,12 +89,12 @@ def test_a_site_two_hours_late_beside_a_live_one_and_one_years_ahead(new_pipelin
 
 
 def test_incidents_are_turned_on_and_off_under_one_app_id(new_pipeline, cluster, tmp_path):
-    pipeline = new_pipeline(1)
+    pipeline = new_pipeline(1, ["--incidents"])
     pipeline.produce(probes(0))
     pipeline.drain("--no-incidents")
     assert not cluster.partitions(f"{pipeline.app_id}-signals")
     pipeline.produce(later := probes(HOUR, client="203.0.113.77"))
-    pipeline.drain()
+    pipeline.drain(launcher=UNFORKED)
     assert pipeline.incidents() == scanned_incidents(later, tmp_path) != {}
     pipeline.produce(probes(2 * HOUR))
     pipeline.drain("--no-incidents")
@@ -102,7 +103,7 @@ def test_incidents_are_turned_on_and_off_under_one_app_id(new_pipeline, cluster,
 
 
 def test_a_signals_topic_that_is_made_again_or_written_to_by_another(new_pipeline, cluster, tmp_path):
-    pipeline, lines = new_pipeline(1), [*probes(0), request(HOUR, "/.git/config", 200, 312)]
+    pipeline, lines = new_pipeline(1, ["--incidents"]), [*probes(0), request(HOUR, "/.git/config", 200, 312)]
     pipeline.produce(lines[:-1])
     pipeline.drain()
     cluster.delete_topic(signals := f"{pipeline.app_id}-signals")

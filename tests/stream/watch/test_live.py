@@ -12,7 +12,7 @@ from tests.rules.findings import Request
 from tests.rules.targets.nginx_engine import send, serving
 from tests.support.broker import free_port, wait_for
 from tests.support.incidents import ATTACKER, SCHEMA
-from tests.support.processes import Pipeline, fetch, helios
+from tests.support.processes import UNFORKED, Pipeline, fetch, helios
 from tests.support.webhook import serving_webhook
 
 SITE = """
@@ -40,11 +40,13 @@ def attacked(cluster, tmp_path_factory):
         serving_webhook() as slack,
         serving("", log_format, SITE) as (port, prefix),
     ):
-        pipeline = Pipeline(cluster, folder)
+        pipeline = Pipeline(cluster, folder, flags=["--incidents", "--watch-partitions", 6])
         pipeline.alertmanager, pipeline.webhook, pipeline.slack = alertmanager, webhook, slack
         receivers = ["--alertmanager", alertmanager, "--webhook", webhook.url, "--slack", slack.url]
         try:
-            worker = pipeline.start(*receivers, "--notify-incidents", "high", env={"no_proxy": "*"})
+            worker = pipeline.start(
+                *receivers, "--notify-incidents", "high", launcher=UNFORKED, env={"no_proxy": "*"}
+            )
             worker.await_ready()
             for number in range(12):
                 get(port, f"/tool{number}.php")
