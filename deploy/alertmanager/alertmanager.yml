@@ -6,8 +6,10 @@ route:
   routes:
     - matchers: ['alertname="HeliosIncident"', 'incident_severity="high"']
       receiver: on-call
-      group_by: [incident_id]
+      # One page for all, as an attacker who forges Host headers can raise many.
+      group_by: [alertname]
       group_wait: 0s
+      group_interval: 1m
 
 receivers:
   - name: morning

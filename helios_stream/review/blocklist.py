@@ -61,20 +61,26 @@ def attackers(
 ) -> list[Entry]:
     """An address is listed for as long as its own requests would keep the incident open.
 
-    One list may guard every site. So an address that is a crowd, a proxy or benign on any is left out.
+    One list may guard every site, so an address that is benign on any is left out. A crowd is excused only
+    where it is one, or an attacker could play a crowd to a forged host.
     """
     incidents = [one.incident for one in open_incidents if one.incident]
     ranges = {*trusted_proxies, *(name for one in open_incidents for name in one.context.trusted_proxies)}
     proxies = [ipaddress.ip_network(name) for name in ranges]
-    crowds = {client["address"] for one in incidents for client in one["clients"] if client["shared"]}
+    crowds = {
+        (one["entity"], client["address"])
+        for one in incidents
+        for client in one["clients"]
+        if client["shared"]
+    }
     is_benign = _benign(verdicts, choice.entity, now)
     entries: dict[Address, Entry] = {}
     for incident in filter(choice.takes, incidents):
         quiet_s = KINDS[incident["kind"]].quiet_s
         for client in incident["clients"]:
             expires_s = int(min(datetime.fromisoformat(client["last_seen"]).timestamp(), now)) + quiet_s
-            address = _address(client["address"])
-            if address is None or expires_s <= now or client["address"] in crowds or is_edge(str(address)):
+            address, is_crowd = _address(client["address"]), (incident["entity"], client["address"]) in crowds
+            if address is None or expires_s <= now or is_crowd or is_edge(str(address)):
                 continue
             if any(address in proxy for proxy in proxies) or is_benign(address, client, incident):
                 continue

@@ -84,7 +84,6 @@ class FileIncidents:
             watch = Watch(entity, self._verdicts)
             for _, some in own:
                 watch.see(some)
-                watch.take_withdrawn()
                 yield from watch.take_ended()
             watch.finish()
             yield from watch.take_ended() + watch.open_incidents()

@@ -125,7 +125,7 @@ class Worker:
         self, group: str, topic: str, partitions: int, most_messages: int, forbidden: Forbidden = None
     ) -> ClaimedSource:
         def stands_aside() -> object:
-            return self._health.stuck() or (forbidden and not self._watched)
+            return self._health.stuck() or (group == watch.GROUP and not self._watched)
 
         election = Election(self._kafka, group, topic, range(partitions), stands_aside)
         self._elections.append(election)

@@ -42,8 +42,11 @@ def test_it_holds_no_edge_no_proxy_and_nothing_but_addresses(address):
     ]
 
 
-def test_an_address_that_is_a_crowd_anywhere_is_left_out():
-    assert listed([incident(ATTACKER), incident(ATTACKER, entity="b.example", shared=True)]) == []
+def test_a_crowd_is_left_out_but_playing_one_elsewhere_excuses_nothing():
+    assert listed([incident(ATTACKER), incident(ATTACKER, kind="injection", shared=True)]) == []
+    assert listed([incident(ATTACKER), incident(ATTACKER, entity="forged.example", shared=True)]) == [
+        ATTACKER
+    ]
 
 
 @pytest.mark.parametrize(

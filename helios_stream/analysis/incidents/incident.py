@@ -120,12 +120,11 @@ class Incident:
 
 @dataclass(slots=True)
 class Incidents:
-    """`ended` and `withdrawn` grow until the caller takes them."""
+    """`ended` grows until the caller takes it."""
 
     entity: str
     open: dict[str, Incident] = field(default_factory=dict)
     ended: list[Incident] = field(default_factory=list)
-    withdrawn: list[str] = field(default_factory=list)
     next_end_s: int | None = None  # None ends earlier.
 
     def of_kind(self, kind: Kind) -> list[Incident]:
@@ -173,7 +172,6 @@ class Incidents:
 
     def withdraw(self, incident: Incident) -> None:
         del self.open[incident.id]
-        self.withdrawn.append(incident.id)
         for other in self.open.values():
             other.related = [one for one in other.related if one != incident.id]
 

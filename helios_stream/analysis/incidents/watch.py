@@ -32,6 +32,13 @@ VERSION = 1
 KINDS = {kind.name: kind for kind in (PROBING, GUESSING, INJECTION, FLOOD, EXPOSURE, INTRUSION, CRAWL)}
 
 
+_MOST_EXCUSES = 20_000  # Pairs of a client and a path that are tried, which take some 50 ms.
+
+
+class DamagedStateError(HeliosError):
+    """A saved watch cannot be read."""
+
+
 @dataclass(slots=True)
 class State:
     """All that is remembered of an entity. Every table in it has a limit."""
@@ -115,24 +122,18 @@ class Watch:
         ended, incidents.ended = incidents.ended, []
         return [self._describe(incident, False) for incident in self._shown(ended)]
 
-    def take_withdrawn(self) -> list[str]:
-        """The ids of incidents that were open and have proved wrong."""
-        incidents = self._state.incidents
-        withdrawn, incidents.withdrawn = incidents.withdrawn, []
-        return withdrawn
-
     def save(self) -> bytes:
         return _adapter().dump_json(self._state)
 
     @classmethod
     def load(cls, saved: bytes, verdicts: Iterable[Verdict] = ()) -> Self:
-        """Raises HeliosError for what `save` did not write, or a later release did."""
+        """Raises DamagedStateError for what `save` did not write, and HeliosError for a later version."""
         try:
             stored = orjson.loads(saved)
             check_version(stored["version"], VERSION, "The state of an entity's incidents")
             state = _adapter().validate_python(stored)
         except (orjson.JSONDecodeError, KeyError, TypeError, ValidationError):
-            raise HeliosError("The state of an entity's incidents is damaged.") from None
+            raise DamagedStateError("The state of an entity's incidents is damaged.") from None
         return cls(state.incidents.entity, verdicts, state)
 
     def _judge(self, signal: Signal) -> None:
@@ -197,10 +198,13 @@ class Watch:
         return True
 
     def _is_excused(self, incident: Incident) -> bool:
+        """A large incident is judged by its busiest paths."""
+        paths = sorted(incident.paths.values(), key=lambda one: -one.requests)
+        del paths[_MOST_EXCUSES // max(len(incident.clients), 1) :]
         verdicts = (
             self._verdicts.deciding(Request(address, client.agent, path.method, path.path), incident.last_s)
             for address, client in incident.clients.items()
-            for path in incident.paths.values()
+            for path in paths
         )
         return all(verdict and verdict.kind == "benign" for verdict in verdicts)
 

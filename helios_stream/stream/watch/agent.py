@@ -181,7 +181,7 @@ class _Watching:
 
     def _commit(self, always: bool = False, drained: int = 0) -> None:
         """A change goes whole into one transaction. Only the last says that signals are no longer needed."""
-        changes, checkpoint = self._entities.take_changes(), self._checkpoint
+        changes, checkpoint = self._entities.take_changes(self._checkpoint.replay_from), self._checkpoint
         if not (changes or always or drained):
             return
         checkpoint.position = max(checkpoint.position, self.position)

@@ -7,12 +7,9 @@ import orjson
 
 from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity
-from helios_stream.analysis.incidents.limits import DAY_S
 from helios_stream.stream.state.incident_topic import Context, IncidentMessage
+from helios_stream.stream.watch.entity_time import RECENT_S
 from helios_stream.stream.watch.stored import TOLD, Change, Told, digest
-
-# An incident whose last request is older is from an old log. A late shipper or a wrong zone is within it.
-RECENT_S = DAY_S
 
 
 class Announcer:
@@ -29,6 +26,11 @@ class Announcer:
             (SEVERITIES.index(one.severity) + 1 for one in self.told.values() if one.is_open), default=0
         )
 
+    @property
+    def is_awaited(self) -> bool:
+        """Whether someone may have been told of an incident, and not yet of its end."""
+        return any(one.is_open and one.is_recent for one in self.told.values())
+
     def news_among(self, severities: Mapping[str, Severity]) -> set[str]:
         """The open incidents that cannot wait."""
         told = {name: one.severity for name, one in self.told.items() if one.is_open}
@@ -40,14 +42,18 @@ class Announcer:
         """Those that differ from what was told. The signals that are new lie between the two times."""
         for incident in incidents:
             before = self.told.get(incident["id"])
-            fingerprint = digest(orjson.dumps(incident))
-            if before and before.digest == fingerprint:
+            fingerprint, is_open = (
+                digest(orjson.dumps(incident | {"status": None})),
+                incident["status"] == "open",
+            )
+            # What the clock has ended opens again only if it grows, not for a replay that stops sooner.
+            if before and before.digest == fingerprint and (is_open or not before.is_open):
                 continue
             self.told[incident["id"]] = told = Told(
                 entity=self._entity,
                 kind=incident["kind"],
                 severity=incident["severity"],
-                is_open=incident["status"] == "open",
+                is_open=is_open,
                 is_recent=bool(before and before.is_recent) or now - _time(incident["last_seen"]) <= RECENT_S,
                 digest=fingerprint,
                 judged_s=judged_s,

@@ -1,43 +1,31 @@
-"""The entities of one partition, and whose turn it is. It knows nothing of Kafka."""
+"""The entities of one partition, and which of them are kept. It knows nothing of Kafka."""
 
 import logging
-import time
-from collections import Counter, deque
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 
 import polars as pl
 
-from helios_stream.analysis.incidents import signals
-from helios_stream.analysis.incidents.incident import SEVERITIES
 from helios_stream.analysis.incidents.limits import DAY_S
+from helios_stream.analysis.incidents.signals import STEP_S
 from helios_stream.analysis.incidents.verdicts import is_for_incidents
 from helios_stream.analysis.verdicts import Verdict
-from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import shown
 from helios_stream.settings import Settings
-from helios_stream.stream.claims.table import DamagedError
 from helios_stream.stream.watch.entity import Entity, Moment
-from helios_stream.stream.watch.entity_time import LATEST, EntityTime
+from helios_stream.stream.watch.entity_time import CLOCKS_DIFFER_S, LATEST, EntityTime
 from helios_stream.stream.watch.live_watch import Job
-from helios_stream.stream.watch.signal_table import Piece, SignalTable, from_lines, to_pieces
-from helios_stream.stream.watch.stored import HEADS, TOLD, Change, Head, Told
+from helios_stream.stream.watch.signal_table import SignalTable, to_pieces
+from helios_stream.stream.watch.stored import HEADS, TOLD, Change, Head, Told, key_of
+from helios_stream.stream.watch.turns import Turn, Turns
 
 log = logging.getLogger(__name__)
 
-_ROUND_SIGNALS = 8000  # Put in order together, as that costs a few milliseconds however few they are.
-_ESTABLISHED_SIGNALS = 1000  # A site with fewer has little to lose, and may be a forged Host header.
 _ALL_ENDED_S = 30 * DAY_S  # Longer than any kind's quiet time.
-
-
-@dataclass
-class _Turn:
-    """`sure_at` is the horizon that it began with. It has no `pieces` until it has begun."""
-
-    entity: Entity
-    job: Job
-    sure_at: float
-    pieces: list[Piece] | None = None
+# Times --max-entities. An entity is judged before it is forgotten, so there is room for those that wait.
+_MOST_HELD = 2
+_WARN_EVERY_S = 600
 
 
 class Entities:
@@ -48,9 +36,11 @@ class Entities:
         self._table, self._settings = table, settings
         self._changes: list[Change] = []
         self._entities: dict[str, Entity] = {}
-        self._turns: deque[_Turn] = deque()
+        self._gone: dict[str, int] = {}  # With the offset before which their signals are passed over.
+        self._turns = Turns(self._give_up)
         self._verdicts: list[Verdict] = []
-        self._is_drain_due = False
+        self._drain_phases: list[Callable[[Moment], None]] = []
+        self._warned_at = -math.inf
         self.failures = 0
         table.drop_signals()
         for key, value in list(table.entries(HEADS)):
@@ -58,15 +48,19 @@ class Entities:
             if are_offsets_void:
                 head.offset = 0
                 self._changes.append(Change({HEADS + key: head.encode()}))
-            self._entities[head.entity] = Entity(head, table, settings, self._changes, now)
+            if head.is_gone:
+                self._gone[head.entity] = head.offset
+            else:
+                self._entities[head.entity] = Entity(head, table, settings, self._changes, now)
         for name, value in table.entries(TOLD):
             told = Told.decode(value, "An incident of the watch agent")
+            judged_s = min(told.judged_s, int(now + CLOCKS_DIFFER_S) // STEP_S * STEP_S)
             # One that was never stored needs a time, in case its signals have been lost.
-            entity = self._entity(
-                told.entity, now, EntityTime(min(told.judged_s - signals.STEP_S, int(now)), now)
+            entity = self._entities.get(told.entity) or self._new(
+                told.entity, EntityTime(min(judged_s - STEP_S, int(now)), now), now
             )
             entity.announcer.told[name] = told
-            entity.watch.judged_s = max(entity.watch.judged_s, told.judged_s)
+            entity.watch.judged_s = max(entity.watch.judged_s, judged_s)
 
     def __len__(self) -> int:
         return len(self._entities)
@@ -85,8 +79,10 @@ class Entities:
         """
         pieces, late = [], 0
         for name, last_s, piece in to_pieces(table):
-            entity = self._entity(name, now)
-            if piece.offset >= entity.head.offset:
+            entity = self._entities.get(name)
+            if entity is None and piece.offset >= self._gone.get(name, 0) and self._has_room(now):
+                entity = self._new(name, EntityTime(), now)
+            if entity and piece.offset >= entity.head.offset:
                 entity.hear(piece, last_s, read_at.get(piece.offset, now), now)
                 pieces.append((entity.watch.key, piece))
                 if piece.step_s < entity.head.settled_s and piece.offset not in read_at:
@@ -95,28 +91,26 @@ class Entities:
         return late
 
     def work(self, moment: Moment, for_s: float) -> None:
-        """What does not fit in the time goes on at the next call, behind what is new by then."""
-        busy = {turn.entity for turn in self._turns}
-        idle = [entity for entity in self._entities.values() if entity not in busy]
-        leaving = self._to_forget(idle, moment.now)
-        for entity in idle:
-            if job := self._farewell(entity, moment) if entity in leaving else entity.next_job(moment):
-                self._turns.appendleft(_Turn(entity, job, moment.sure_at))
-        self._run(for_s)
+        """What does not fit in the time goes on at the next call."""
+        self._begin_farewells(moment)
+        self._begin(Entity.next_job, moment)
+        self._turns.run(for_s)
 
     def begin_drain(self) -> None:
-        self._is_drain_due = True
+        self._drain_phases = [lambda moment: self._begin(Entity.drain, moment), self._begin_farewells]
 
     def drain(self, moment: Moment, for_s: float) -> bool:
         """Call it until it says that every entity has been judged to its end."""
-        if self._is_drain_due and not self._turns:
-            self._is_drain_due = False
-            jobs = ((entity, entity.drain(moment)) for entity in self._entities.values())
-            self._turns += (_Turn(entity, job, moment.sure_at) for entity, job in jobs if job)
-        self._run(for_s)
-        return not (self._turns or self._is_drain_due)
+        if self._drain_phases and not self._turns:
+            self._drain_phases.pop(0)(moment)
+        self._turns.run(for_s)
+        return not (self._turns or self._drain_phases)
 
-    def take_changes(self) -> list[Change]:
+    def take_changes(self, replay_from: int) -> list[Change]:
+        """`replay_from` is as last committed."""
+        for name in [name for name, offset in self._gone.items() if offset <= replay_from]:
+            del self._gone[name]
+            self._changes.append(Change({HEADS + key_of(name): None}))
         taken = self._changes.copy()
         self._changes.clear()
         return taken
@@ -133,65 +127,37 @@ class Entities:
         told = (one for entity in self._entities.values() for one in entity.announcer.told.values())
         return Counter((one.kind, one.severity) for one in told if one.is_open)
 
-    def _entity(self, name: str, now: float, its_time: EntityTime | None = None) -> Entity:
-        if name not in self._entities:
-            head = Head(entity=name, time=its_time or EntityTime())
-            self._entities[name] = Entity(head, self._table, self._settings, self._changes, now)
-            self._entities[name].use(self._verdicts)
-        return self._entities[name]
+    def _has_room(self, now: float) -> bool:
+        has_room = len(self._entities) < _MOST_HELD * self._settings.max_entities
+        if not has_room and now - self._warned_at > _WARN_EVERY_S:
+            self._warned_at = now
+            log.warning("Far over --max-entities: new ones get no incidents. Look for forged Host headers.")
+        return has_room
 
-    def _run(self, for_s: float) -> None:
-        deadline = time.monotonic() + for_s
-        while self._turns and time.monotonic() < deadline:
-            turns: dict[str, _Turn] = {}
-            lines: list[bytes] = []
-            size = 0
-            while self._turns and size < _ROUND_SIGNALS and (not turns or time.monotonic() < deadline):
-                turn = self._turns.popleft()
-                if pieces := turn.pieces or self._resume(turn, None):
-                    turns[turn.entity.head.entity] = turn
-                    lines += (piece.lines for piece in pieces)
-                    size += sum(piece.signals for piece in pieces)
-                elif time.monotonic() >= deadline:
-                    break
-            for name, own in signals.in_order(signals.add_up([from_lines(lines)])) if lines else ():
-                if self._resume(turns[name], own):
-                    self._turns.append(turns[name])
+    def _new(self, name: str, time: EntityTime, now: float) -> Entity:
+        head = Head(entity=name, time=time, offset=self._gone.pop(name, 0))
+        entity = self._entities[name] = Entity(head, self._table, self._settings, self._changes, now)
+        entity.use(self._verdicts)
+        return entity
 
-    def _resume(self, turn: _Turn, own: Iterable[signals.Signal] | None) -> list[Piece] | None:
-        """Give the job's next pieces, or None when it is over."""
-        try:
-            turn.pieces = next(turn.job) if own is None else turn.job.send(own)
-        except StopIteration:
-            return None
-        except (DamagedError, HeliosError):
-            raise
-        except Exception:
-            # Every successor would fail at the same signal, and take counting and ranking down with it.
-            log.exception(
-                "Cannot go on with the incidents of %s, so it is learned afresh. Its open incidents are no "
-                "longer kept up to date. Unless its changelog lost messages, report this as a bug.",
-                shown(turn.entity.head.entity),
-            )
-            self.failures += 1
-            self._erase(turn.entity)
-            return None
-        return turn.pieces
+    def _begin(self, job_of: Callable[[Entity, Moment], Job | None], moment: Moment) -> None:
+        busy = {turn.entity for turn in self._turns}
+        for entity in self._entities.values():
+            if entity not in busy and (job := job_of(entity, moment)):
+                self._turns.add(Turn(entity, job, moment.sure_at))
 
-    def _to_forget(self, idle: Sequence[Entity], now: float) -> set[Entity]:
-        """Those that have long been silent, and past --max-entities those that have least to lose."""
-        since = now - max(self._settings.retention, DAY_S)
-        silent = {
+    def _begin_farewells(self, moment: Moment) -> None:
+        """For those that have long been silent, and past --max-entities those that have least to lose."""
+        since, entities = moment.now - max(self._settings.retention, DAY_S), self._entities.values()
+        leaving = {
             one
-            for one in idle
-            if max(one.head.time.heard_at, one.head.time.ahead_at) < since
-            and one.watch.waiting_s == LATEST
-            and not one.announcer.worst_open
+            for one in entities
+            if max(one.head.time.heard_at, one.head.time.ahead_at) < since and not one.announcer.is_awaited
         }
-        if (surplus := len(self._entities) - len(silent) - self._settings.max_entities) <= 0:
-            return silent
-        least = sorted((one for one in self._entities.values() if one not in silent), key=_worth)[:surplus]
-        return silent | {one for one in least if one.watch.waiting_s == LATEST}
+        if (surplus := len(entities) - len(leaving) - self._settings.max_entities) > 0:
+            leaving |= set(sorted((one for one in entities if one not in leaving), key=_worth)[:surplus])
+        if leaving := {one for one in leaving if one.watch.waiting_s == LATEST}:
+            self._begin(lambda one, _: self._farewell(one, moment) if one in leaving else None, moment)
 
     def _farewell(self, entity: Entity, moment: Moment) -> Job:
         """End its incidents, and erase it unless a signal has come meanwhile."""
@@ -202,11 +168,21 @@ class Entities:
         else:
             entity.watch.doubt()
 
+    def _give_up(self, entity: Entity) -> None:
+        log.exception(
+            "Cannot go on with the incidents of %s. The open ones are withdrawn, and it is learned afresh. "
+            "Unless its changelog lost messages, report this as a bug.",
+            shown(entity.head.entity),
+        )
+        self.failures += 1
+        self._erase(entity)
+
     def _erase(self, entity: Entity) -> None:
-        entity.watch.erase()
         del self._entities[entity.head.entity]
+        if (offset := entity.watch.erase()) is not None:
+            self._gone[entity.head.entity] = offset
 
 
-def _worth(entity: Entity) -> tuple[int, int, int]:
-    worst, seen = entity.announcer.worst_open, entity.head.signals
-    return (worst == len(SEVERITIES)) + (seen >= _ESTABLISHED_SIGNALS), worst, seen
+def _worth(entity: Entity) -> tuple[bool, int, int]:
+    """One request can give a forged host a high incident, so a site's past counts for more."""
+    return entity.is_established, entity.announcer.worst_open, entity.head.signals

@@ -29,6 +29,7 @@ _MARGIN_S = 3 * STEP_S  # A site's newest request is a little behind its time.
 _REPLAYED_IN_A_SECOND = 1000  # On average. It keeps one entity's replays to a twentieth of a core.
 _BACKLOG_S = 10 * MINUTE_S  # A longer stretch of old signals comes from a backlog, in no order.
 _SLEEP_AFTER_S = 2 * MINUTE_S
+_ESTABLISHED_SIGNALS = 1000  # An entity with fewer has little to lose, and may be a forged Host header.
 
 
 class Moment(NamedTuple):
@@ -66,12 +67,20 @@ class Entity:
             self._unstored = self._plan = None
         return self._unstored.offset if self._unstored else None
 
+    @property
+    def is_established(self) -> bool:
+        return self.head.signals >= _ESTABLISHED_SIGNALS
+
     def hear(self, piece: Piece, last_s: int, read_at: float, now: float) -> None:
         """`read_at` is earlier than `now` for a signal that an earlier term had."""
         if self.unstored_from is None:
             self._unstored = _Unstored(piece.offset, now, self.head.signals)
         self.head.signals += piece.signals
-        self.head.time = self.head.time.after(last_s, read_at)
+        before, self.head.time = self.head.time, self.head.time.after(last_s, read_at)
+        if before.is_fast(read_at) and not self.head.time.is_fast(read_at):  # Its clock has been put right.
+            self._sure, self.watch.judged_s = EntityTime(), EARLIEST
+            self._unsure.clear()
+            self.watch.doubt()
         if self._unsure and self._unsure[-1][0] == now:
             self._unsure.pop()
         self._unsure.append((now, self.head.time))

@@ -2,16 +2,25 @@
 
 from typing import NamedTuple, Self
 
+from helios_stream.analysis.incidents.limits import DAY_S
+
 EARLIEST, LATEST = -(2**62), 2**62
 
-_CLOCKS_DIFFER_S = 60  # A server and a worker may disagree by this much, and both count as right.
+CLOCKS_DIFFER_S = 60  # A server and a worker may disagree by this much, and both count as right.
+RECENT_S = DAY_S  # A request that is older when it comes is from an old log. A wrong zone is within this.
+
 # A site that sends nothing but times from the future for this long has a fast clock or a wrong zone. On one
 # with right times too, they wait for their time.
 _FAST_AFTER_S = 15
+_FAST_STEPS = 5  # If its clock was right within the day, fewer than this are strays.
+_LAST_LOOK_S = 70  # By then a watch has had its last look at a log's last request.
 
 
 class EntityTime(NamedTuple):
-    """The newest request, moved on by the clock since it was heard of. So a silent site's time goes on."""
+    """The newest request, moved on by the clock since it was heard of.
+
+    So a silent site's time goes on. An old log's does not: it has merely ended.
+    """
 
     newest_s: int = EARLIEST
     heard_at: float = 0
@@ -19,22 +28,24 @@ class EntityTime(NamedTuple):
     ahead_s: int = EARLIEST
     ahead_at: float = 0
     ahead_since: float = 0
+    ahead_steps: int = 0
 
     def after(self, last_s: int, now: float) -> Self:
-        """Hear of a request. Give those that came together in the order of their times."""
-        if last_s <= now + _CLOCKS_DIFFER_S:
+        """Hear of a step's last request. Give those that came together in the order of their times."""
+        if last_s <= now + CLOCKS_DIFFER_S:
             return type(self)(last_s, now) if last_s > self.newest_s else type(self)(*self[:2])
         if last_s <= self.ahead_s:
             return self
-        return self._replace(ahead_s=last_s, ahead_at=now, ahead_since=self.ahead_since or now)
+        return type(self)(*self[:2], last_s, now, self.ahead_since or now, self.ahead_steps + 1)
+
+    def is_fast(self, now: float) -> bool:
+        is_no_stray = self.ahead_steps >= _FAST_STEPS or self.ahead_since - self.heard_at > DAY_S
+        return is_no_stray and now - self.ahead_since >= _FAST_AFTER_S
 
     def newest(self, now: float) -> int:
-        return self._believed(now)[0]
+        return self.ahead_s if self.is_fast(now) else self.newest_s
 
     def at(self, now: float) -> int:
-        newest_s, heard_at = self._believed(now)
-        return newest_s + int(max(now - heard_at, 0))
-
-    def _believed(self, now: float) -> tuple[int, float]:
-        is_fast = self.ahead_since and now - self.ahead_since >= _FAST_AFTER_S
-        return (self.ahead_s, self.ahead_at) if is_fast else (self.newest_s, self.heard_at)
+        newest_s, heard_at = self.newest(now), self.ahead_at if self.is_fast(now) else self.heard_at
+        silent_s = int(max(now - heard_at, 0))
+        return newest_s + (silent_s if heard_at - newest_s <= RECENT_S else min(silent_s, _LAST_LOOK_S))

@@ -30,8 +30,13 @@ class Horizon:
 
     def step(self) -> None:
         time.sleep(_PAUSE_S)
+        now, present = time.time(), self._kafka.ends(self._topic)
         if not self._uncounted:
-            self._asked_at, self._uncounted = time.time(), self._kafka.ends(self._topic)
+            self._asked_at, self._uncounted = now, present
+        # The topic may have been cut short, or made again.
+        self._uncounted = {
+            one: min(end, present[one]) for one, end in self._uncounted.items() if one in present
+        }
         uncounted = self._short_of(self._uncounted)
         # A transaction's offsets may show before its messages do, so open transactions are waited for too.
         ends = self._kafka.ends(self._kafka.topics.signals, stable=False)

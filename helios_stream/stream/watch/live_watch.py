@@ -12,7 +12,7 @@ from typing import NamedTuple
 import polars as pl
 
 from helios_stream.analysis.incidents.signals import STEP_S, Signal
-from helios_stream.analysis.incidents.watch import Watch
+from helios_stream.analysis.incidents.watch import DamagedStateError, Watch
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.stream.watch import stored
 from helios_stream.stream.watch.announcer import Announcer
@@ -102,7 +102,6 @@ class LiveWatch:
         if settle_s is not None:
             yield from self._feed(watch, EARLIEST, settle_s, is_there)
             final = watch.take_ended()
-            watch.take_withdrawn()
             self._changes += self._announcer.tell(final, since_s, self.judged_s, now)
             self._head.settled_s = watch.step_s or EARLIEST
             self._store(watch.save(), settle_s, offset, [one["id"] for one in final])
@@ -114,7 +113,7 @@ class LiveWatch:
             self._watch = watch
         self._end(watch, since_s, now, tells_all=True)
         if until_s == LATEST:
-            self._until_s = EARLIEST
+            self._until_s = self._head.wake_s = EARLIEST
 
     def take_copy(self) -> None:
         if self._watch and not self.is_stale:
@@ -137,12 +136,17 @@ class LiveWatch:
         self._watch, self._until_s = None, EARLIEST
         self._changes.append(Change({stored.HEADS + self.key: self._head.encode()}))
 
-    def erase(self) -> None:
+    def erase(self) -> int | None:
+        """Withdraw what is still open. Return the offset before which no signal may bring it back, if any."""
+        head, told = self._head, self._announcer.told
         self._table.remove(self.key, self._table.pieces(self.key))
-        names = [stored.HEADS + self.key, *stored.body_keys(self.key, self._head.parts)]
-        entries = dict.fromkeys(names if self._head.parts or self._head.wake_s != EARLIEST else ())
-        if entries := entries | self._announcer.forget(self._announcer.told):
-            self._changes.append(Change(entries))
+        if not (head.parts or head.offset or told or head.wake_s != EARLIEST):
+            return None
+        self._changes += self._announcer.withdraw_all_but([name for name in told if not told[name].is_open])
+        gone = Head(entity=head.entity, offset=self._next_offset, is_gone=True)
+        entries = dict.fromkeys(stored.body_keys(self.key, head.parts)) | self._announcer.forget(told)
+        self._changes.append(Change(entries | {stored.HEADS + self.key: gone.encode()}))
+        return gone.offset
 
     def _begin(self, until_s: int) -> tuple[int, int]:
         since_s, self.waiting_s = self.waiting_s, LATEST
@@ -169,7 +173,6 @@ class LiveWatch:
         if following := next(self._table.pieces(self.key, self._until_s), None):
             self.waiting_s = min(self.waiting_s, following.step_s)
         announcer, ended, severities = self._announcer, watch.take_ended(), watch.severities()
-        watch.take_withdrawn()
         self._ended |= {one["id"] for one in ended}
         wanted = None if tells_all else announcer.news_among(severities)
         self._changes += announcer.tell(ended + watch.open_incidents(wanted), since_s, self.judged_s, now)
@@ -182,7 +185,7 @@ class LiveWatch:
         try:
             saved, lines = stored.unpack_body(map(self._table.entry, stored.body_keys(self.key, head.parts)))
         except zlib.error:
-            raise ValueError("a part of its state is missing from the changelog") from None
+            raise DamagedStateError("A part of an entity's state is missing from the changelog.") from None
         if lines and not self._is_unpacked:
             signals = from_lines([lines]).with_columns(offset=pl.lit(FROM_BODY))
             self._table.add((self.key, piece) for _, _, piece in to_pieces(signals))

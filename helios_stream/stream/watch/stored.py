@@ -34,6 +34,7 @@ class Head(Versioned):
     settled_s: int = EARLIEST  # A signal from before this can no longer be put in its place.
     time: EntityTime = EntityTime()
     wake_s: int | None = EARLIEST  # In its own time, when it needs a look though no signal has come.
+    is_gone: bool = False  # It is forgotten. The head stays while its signals could be read again.
     verdicts: str = ""  # A digest of those that it was last judged with.
 
 
@@ -43,7 +44,7 @@ class Told(Versioned):
     severity: Severity
     is_open: bool
     is_recent: bool
-    digest: str
+    digest: str  # Of all but its status.
     judged_s: int  # The end of the last step that had been judged. A successor must get as far.
 
 

@@ -27,7 +27,6 @@ def test_an_exposure_is_told_at_once_and_withdrawn_if_the_site_soon_shows_a_catc
         (told,) = watch.open_incidents()
         watch.see(signals_of(visit(delay_s, "198.51.100.1", size=3000)))
         assert outcome(watch) == ([] if is_withdrawn else [told])
-        assert watch.take_withdrawn() == [told["id"]] * is_withdrawn
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ class Partition:
         return Moment(self.now, sure_at, self.now - sure_at > 20)
 
     def _commit(self):
-        for change in self.entities.take_changes():
+        for change in self.entities.take_changes(self._replay_from):
             self.table.put(change.entries)
             self.changelog |= change.entries
             self.published += [(self.now, change.message)] * bool(change.message)

@@ -226,17 +226,73 @@ def test_forged_hosts_push_out_each_other_and_no_site_or_high_incident(tmp_path)
     partition = Partition(tmp_path, T0 + 60, max_entities=20)
     partition.send([*VISITS, request(50, **SECRET)])
     partition.send([request(n % 50, f"/{n}", 200, host="busy.example") for n in range(1000)])
-    partition.send([one for n in range(100) for one in probes(40, host=f"forged{n}.example")])
+    partition.send([one for n in range(38) for one in probes(40, host=f"forged{n}.example")])
     partition.wait(20)
     assert len(partition.entities) == 20
     status = defaultdict(list)
     for one in partition.incidents().values():
         status[one["status"]].append(one["entity"])
     assert "a.example" in status["open"]
-    assert (len(status["open"]), len(status["ended"])) == (20, 82)  # The busy site has a crawl.
+    assert (len(status["open"]), len(status["ended"])) == (20, 20)  # The busy site has a crawl.
     partition.wait(HOUR, 60)
     assert any(b"busy.example" in value for value in partition.stored().values())
     assert sum(name.startswith("entity/") for name in partition.stored()) == 20
+
+
+def test_forged_hosts_with_high_incidents_push_out_no_site_and_come_back_after_no_takeover(tmp_path):
+    partition = Partition(tmp_path, T0 + 60, max_entities=5)
+    partition.send(
+        [request(n % 50, "/", 200, client=f"10.0.{n // 200}.{n % 200}") for n in range(1000)] + probes(41)
+    )
+    partition.send([request(50, **SECRET, host=f"forged{n}.example") for n in range(500)])
+    assert len(partition.entities) == 10
+    partition.wait(20)
+    for _ in range(2):
+        partition.take_over()
+        partition.wait(20)
+    told = [(message.id, message.incident["status"]) for _, message in partition.published]
+    assert len(told) == len(set(told))
+    assert partition.kinds()[-6:] == ["ended high exposure"] + ["open high exposure"] * 4 + [
+        "open low probing"
+    ]
+
+
+def test_a_pipeline_that_only_drains_forgets_too(partition):
+    partition.send(VISITS)
+    partition.drain()
+    partition.now += 40 * DAY
+    partition.send([one | {"host": "b.example"} for one in visit(40 * DAY, "198.51.100.7")])
+    partition.drain()
+    assert len(partition.entities) == sum(name.startswith("body/") for name in partition.stored()) == 1
+
+
+def test_an_old_log_ends_as_in_scan_however_long_the_silence(partition):
+    partition.now += 9 * DAY
+    partition.send(probes(41))
+    partition.wait(2 * DAY, 600)
+    assert partition.incidents() == scanned(table_of(probes(41))) != {}
+
+
+def test_a_drain_opens_nothing_that_the_clock_has_ended(partition):
+    partition.send(probes(41))
+    partition.wait(6 * HOUR + 60, 60)
+    partition.drain()
+    partition.wait(600, 10)
+    assert [message.incident["status"] for _, message in partition.published] == ["open", "ended"]
+
+
+@pytest.mark.parametrize("strays", [1, 9])
+def test_a_quiet_site_is_itself_again_after_times_from_the_future(partition, strays):
+    partition.send([*VISITS, *probes(41)])
+    partition.wait(10)
+    partition.send([request(7 * HOUR + 10 * n, "/", 200, client="198.51.100.7") for n in range(strays)])
+    partition.wait(60)
+    assert partition.kinds() == ["open low probing" if strays == 1 else "ended low probing"]
+    for second in range(130, 250, 20):
+        partition.send(probes(second - 12, name=f"more{second}"))
+        partition.wait(20)
+    partition.wait(30)
+    assert [(one["status"], one["requests"]) for one in partition.incidents().values()] == [("open", 84)]
 
 
 def test_nothing_is_kept_of_a_site_that_is_silent_for_the_retention(partition):
@@ -252,10 +308,26 @@ def test_a_fault_in_one_entity_stops_no_other(partition, monkeypatch, caplog):
     monkeypatch.setattr(
         Probing, "see", lambda self, one, *more: 1 / (one.path != "/bug") and see(self, one, *more)
     )
-    partition.send([request(50, "/bug", host="other.example"), *probes(41)])
+    partition.send([request(50, **SECRET, host="other.example"), *probes(41)])
+    partition.wait(10)
+    partition.send([request(65, "/bug", host="other.example")])
     partition.wait(10)
     assert (partition.kinds(), partition.entities.failures) == (["open low probing"], 1)
     assert "other.example" in caplog.text
+
+
+def test_a_body_that_lost_a_part_is_learned_afresh(partition):
+    partition.send(probes(41))
+    partition.wait(HOUR, 60)
+    partition.changelog = {name: value for name, value in partition.changelog.items() if "body" not in name}
+    partition.take_over()
+    for second in (HOUR, HOUR + 40):
+        partition.send(probes(second + 40))
+        partition.wait(40)
+    assert ([one["requests"] for one in partition.incidents().values()], partition.entities.failures) == (
+        [12],
+        1,
+    )
 
 
 def test_any_text_survives_being_stored(partition):
