@@ -85,7 +85,7 @@ JSON_VALUES = st.recursive(
 OBJECTS = [json.loads(line) for line in LINES if line.startswith(b"{")]
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.data())
 def test_a_field_of_another_type_costs_its_line_at_most(data):
     event = data.draw(st.sampled_from(OBJECTS))

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helios_stream.analysis.incidents import signals
+from helios_stream.logs.fields.names import ABSENT
 from tests.support.incidents import request, signals_of, table_of
 
 
@@ -233,7 +234,7 @@ def test_signals_do_not_depend_on_batches(lines, data):
     joined = signals.add_up([table_of(lines[cut:]), table_of(lines[:cut])])
     ((_, own),) = signals.in_order(joined)
     assert list(own) == signals_of(lines)
-    assert joined["requests"].sum() == len(lines)
+    assert joined["requests"].sum() == sum(one["path"] not in ABSENT for one in lines)
 
 
 def test_a_full_step_keeps_what_worked_and_spares_other_sites(monkeypatch):

@@ -151,7 +151,7 @@ def test_a_dead_receiver_holds_up_nothing_and_misses_nothing(new_pipeline, webho
 
     webhook.answer = lambda _: 503
     second = pipeline.drain(launcher=helios_with("notifier.FLUSH_WITHIN_S = 0.5"))
-    assert "Not every alert has reached the webhook" in second.log
+    assert "Not every notification has reached the webhook" in second.log
 
     webhook.answer = lambda body: 503 if body["entity"] == "site-5" else 200
     third = pipeline.start()

@@ -250,7 +250,7 @@ def test_forged_hosts_with_high_incidents_push_out_no_site_and_come_back_after_n
     for _ in range(2):
         partition.take_over()
         partition.wait(20)
-    told = [(message.id, message.incident["status"]) for _, message in partition.published]
+    told = [(one.id, one.incident["status"], one.incident["requests"]) for _, one in partition.published]
     assert len(told) == len(set(told))
     assert partition.kinds()[-6:] == ["ended high exposure"] + ["open high exposure"] * 4 + [
         "open low probing"

@@ -82,10 +82,14 @@ def test_workers_share_the_entities_and_take_over_from_one_that_freezes_or_dies(
 def test_a_site_two_hours_late_beside_a_live_one_and_one_years_ahead(new_pipeline, tmp_path):
     pipeline, now = new_pipeline(1, ["--incidents"]), int(time.time()) - T0 - 20
     worker = pipeline.start().await_ready()
-    live, late = probes(now, host="live.example"), probes(now - 2 * HOUR, host="late.example")
-    pipeline.produce(live + late + probes(now + 20_000 * HOUR, host="ahead.example"))
+    live, late, ahead = (
+        [request(now + hours * HOUR, "/.git/config", 200, 312, host=f"{hours}.example")]
+        for hours in (0, -2, 20_000)
+    )
+    pipeline.produce(live + late + ahead)
     worker.await_metric("helios_incidents_open", 3)
-    assert scanned_incidents(live + late, tmp_path).items() <= pipeline.incidents().items()
+    found = {name: one for name, one in pipeline.incidents().items() if one["entity"] != "20000.example"}
+    assert found == scanned_incidents(live + late, tmp_path)
 
 
 def test_incidents_are_turned_on_and_off_under_one_app_id(new_pipeline, cluster, tmp_path):
