@@ -84,7 +84,8 @@ services:
     entrypoint: [sh, -c]
     command: ["helios simulate --live 10 --sites 30 --hours 360 --events 5000000 | helios send -"]
 
-  # Small sites, each with one attack or look-alike. Incidents begin after two minutes. It plays once.
+  # Small sites, each with one attack or look-alike. Incidents begin after two minutes. It plays once, at 30
+  # times its pace, so floods are missed and a few look-alikes are accused.
   attacks:
     <<: *helios
     entrypoint: [sh, -c]

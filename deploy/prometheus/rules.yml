@@ -1,4 +1,5 @@
-# Alerts on Helios's own health. docs/operations.md says what to do about each.
+# Alerts on Helios's own health, and one on what it finds.
+# docs/operations.md says what to do about each.
 #
 # The helios_events_* totals move with the rank agent, and step back a little when it replays. rate()
 # would take that for a reset, so the rules use delta() of the highest value in the job.
@@ -99,6 +100,12 @@ groups:
         expr: sum by (job) (increase(helios_overflow_requests_total[2h])) > 0
         labels: {severity: warning}
         annotations: {summary: A window had more entities or cells than its limit.}
+
+      # For those who give Helios no receiver of incidents. Otherwise remove it.
+      - alert: HeliosHighIncident
+        expr: sum by (job, kind) (increase(helios_incidents_raised_total{severity="high"}[15m])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "An attack seems to have worked: {{ $labels.kind }}."}
 
       - alert: HeliosIncidentsUnavailable
         expr: helios_incidents_unavailable == 1

@@ -130,11 +130,13 @@ tests:
           - {labels: '{alertname="HeliosRetentionLoss"}', value: 2}
       - {expr: *firing, eval_time: 150m, exp_samples: []}
 
-  - name: incidents are forbidden, behind, out of order or lost, and a short delay passes
+  - name: incidents are high, forbidden, behind, out of order or lost, and a short delay passes
     interval: 1m
     input_series:
       - *up
       - *active
+      - {series: 'helios_incidents_raised_total{job="helios",instance="a",kind="exposure",severity="high"}', values: 0x39 1x10}
+      - {series: 'helios_incidents_raised_total{job="helios",instance="a",kind="probing",severity="low"}', values: 0+9x50}
       - {series: 'helios_incidents_unavailable{job="helios",instance="a"}', values: 0x19 1x30}
       - {series: 'helios_watch_delay_seconds{job="helios",instance="a"}', values: 1x4 200x5 1x8 90x30}
       - {series: 'helios_signals_total{job="helios",instance="a"}', values: 0+1000x50}
@@ -145,6 +147,7 @@ tests:
       - expr: *firing
         eval_time: 45m
         exp_samples:
+          - {labels: '{alertname="HeliosHighIncident"}', value: 1}
           - {labels: '{alertname="HeliosIncidentsDelayed"}', value: 1}
           - {labels: '{alertname="HeliosIncidentsUnavailable"}', value: 1}
           - {labels: '{alertname="HeliosLateSignals"}', value: 1}

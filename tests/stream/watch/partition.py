@@ -38,11 +38,11 @@ class Partition:
             self.signals.append((self.now, table.with_columns(offset=pl.lit(len(self.signals), pl.Int64))))
             self.late += self.entities.add(self.signals[-1][1], {}, self.now)
 
-    def wait(self, seconds, every_s=1):
+    def wait(self, seconds, every_s=1, work_s=60):
         for _ in range(0, seconds, every_s):
             self.now += every_s
             self.entities.use(self.verdicts)
-            self.entities.work(self._moment(), 60)
+            self.entities.work(self._moment(), work_s)
             self._commit()
 
     def drain(self):

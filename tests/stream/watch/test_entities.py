@@ -257,6 +257,19 @@ def test_forged_hosts_with_high_incidents_push_out_no_site_and_come_back_after_n
     ]
 
 
+def test_a_site_with_a_backlog_takes_turns_with_the_others(partition, monkeypatch):
+    monkeypatch.setattr(live_watch, "_TURN_SIGNALS", 10)
+    old = [
+        request(60 - 5 * n, f"/{n}", 200, host="big.example", client=f"10.0.0.{n % 200}") for n in range(1500)
+    ]
+    partition.send(old)
+    partition.wait(3, work_s=0.001)
+    partition.send([request(63, **SECRET)])
+    partition.wait(8, work_s=0.001)
+    assert partition.kinds() == ["open high exposure"]
+    assert partition.entities.done_at(partition.now) == T0 + 60  # The backlog is still in work.
+
+
 def test_a_pipeline_that_only_drains_forgets_too(partition):
     partition.send(VISITS)
     partition.drain()
