@@ -23,12 +23,12 @@ from helios_stream.review.console import add_console
 from helios_stream.settings import Settings
 from helios_stream.settings.types import host_and_port
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.incident_topics import UnavailableError, prepare_incident_topics
 from helios_stream.stream.kafka.topics import prepare_topics
 from helios_stream.stream.monitoring.endpoints import add_endpoints
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.state.directory import StateDirectory
+from helios_stream.stream.watch.topics import UnavailableError, prepare_incident_topics
 from helios_stream.stream.worker import Setup, Worker
 
 log = logging.getLogger(__name__)
