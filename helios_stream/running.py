@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import socket
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -33,6 +34,9 @@ from helios_stream.stream.worker import Setup, Worker
 
 log = logging.getLogger(__name__)
 
+# The other agents let go of the interpreter in each of their many calls to Polars. With the usual 5 ms to get
+# it back from a busy watch agent, a batch took six times as long.
+_SWITCH_S = 0.0003
 _EVERY_ADDRESS = re.compile(r"(?<=//)(?:0\.0\.0\.0|\[::\])")
 
 # aiohttp logs a request that it cannot parse, with the offending line, which may hold the token.
@@ -49,7 +53,12 @@ def run(settings: Settings, *, stop: threading.Event | None = None) -> None:
     stopped. Once it has started, it waits for a broker that is away. It logs through `logging`, and
     handles no signals.
     """
-    asyncio.run(_run(settings, stop or threading.Event()))
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_S)
+    try:
+        asyncio.run(_run(settings, stop or threading.Event()))
+    finally:
+        sys.setswitchinterval(usual_s)
 
 
 def serve_console(kafka: Kafka, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
