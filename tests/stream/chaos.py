@@ -266,6 +266,7 @@ def main(seed, faults):
         feed = LiveFeed(cluster, pipeline.topic, seed, seconds=600 + 40 * faults)
         try:
             failover = failover_seconds(pipeline)
+            feed.has_late_site = True  # Only now, as a new rank agent waits --idle-after for such a site.
             chaos = Chaos(rng, brokers, pipeline, feed)
             for number, fault in enumerate(chosen, 1):
                 chaos.settle()

@@ -47,7 +47,7 @@ class LiveFeed:
         self._clocks, self._sites = {}, set()
         self.sent, self.slow_sites, self.to_be_named = 0, set(), set()
         self.unsteady_sites = set()  # Their clocks have jumped.
-        self._rng = Random(seed)
+        self._rng, self.has_late_site = Random(seed), False
         self._attacks = [_attacked(site, self._rng) for site in _ATTACKED_SITES]
         self.began = int(time.time()) // WINDOW_S * WINDOW_S
         self._thread = threading.Thread(target=self._send, daemon=True)
@@ -75,7 +75,7 @@ class LiveFeed:
             if skew_s:
                 self.unsteady_sites.add(site)
             if self._rng.random() < _ATTACKED_SHARE:
-                event = next(self._rng.choice(self._attacks))
+                event = next(self._rng.choice(self._attacks[not self.has_late_site :]))
                 self._produce(event, due, -2 * HOUR * (event["host"] == _LATE_SITE))
 
     def _produce(self, event, due, skew_s):
