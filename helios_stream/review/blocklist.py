@@ -11,7 +11,7 @@ import orjson
 
 from helios_stream.analysis.incidents.incident import SEVERITIES
 from helios_stream.analysis.incidents.known.edges import is_edge
-from helios_stream.analysis.incidents.verdicts import Request, Verdicts, is_for_incidents
+from helios_stream.analysis.incidents.verdicts import Request, Verdicts, address_range, is_for_incidents
 from helios_stream.analysis.incidents.watch import KINDS
 from helios_stream.analysis.records import iso
 from helios_stream.analysis.verdicts import Verdict
@@ -145,7 +145,7 @@ def _benign(
         for one in current
         if one.kind == "benign" and (only is None or one.entity in (None, only))
         for name, label in one.pattern.items()
-        if name.startswith("client_") and _is_range(label)
+        if name.startswith("client_") and address_range(label)
     ]
     of_entity = cache(lambda entity: Verdicts(current, entity))
 
@@ -162,14 +162,6 @@ def _benign(
         )
 
     return is_benign
-
-
-def _is_range(label: str) -> bool:
-    try:
-        ipaddress.ip_network(label, strict=False)
-    except ValueError:
-        return False
-    return True
 
 
 def _check(what: str, given: Iterable[str], known: Iterable[str]) -> None:

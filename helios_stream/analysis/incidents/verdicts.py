@@ -33,7 +33,7 @@ def is_for_incidents(pattern: Mapping[str, str]) -> bool:
 def check_pattern(pattern: Mapping[str, str]) -> None:
     """Raises SettingsError for a pattern that no request could match."""
     for name in pattern.keys() & {"client_ip", "client_network"}:
-        if _range(pattern[name]) is None:
+        if address_range(pattern[name]) is None:
             raise SettingsError(f"{name} needs an address or a range, as in 203.0.113.9 or 203.0.113.0/24.")
     if not pattern.get("path", "/").startswith(("/", "*")) or "?" in pattern.get("path", ""):
         raise SettingsError("path needs a path without a query, as in /downloads/schema.sql or /downloads/*.")
@@ -60,14 +60,14 @@ def _rule(verdict: Verdict) -> _Rule:
     tests: list[tuple[int, Callable[[str], bool]]] = []
     for name, label in verdict.pattern.items():
         if name.startswith("client_"):
-            tests.append((0, partial(_is_within, _range(label))))
+            tests.append((0, partial(_is_within, address_range(label))))
         else:
             position = Request._fields.index(name.removeprefix("user_"))
             tests.append((position, partial(_fits, label.split("*"))))
     return _Rule(verdict, verdict.expires.timestamp() if verdict.expires else float("inf"), tests)
 
 
-def _range(label: str) -> tuple[bytes, bytes] | None:
+def address_range(label: str) -> tuple[bytes, bytes] | None:
     try:
         network = ipaddress.ip_network(label, strict=False)
     except ValueError:

@@ -32,7 +32,7 @@ VERSION = 1
 KINDS = {kind.name: kind for kind in (PROBING, GUESSING, INJECTION, FLOOD, EXPOSURE, INTRUSION, CRAWL)}
 
 
-_MOST_EXCUSES = 20_000  # Pairs of a client and a path that are tried, which take some 50 ms.
+_MOST_EXCUSES = 20_000  # Pairs of a client and a path that are tried: well under a second.
 
 
 class DamagedStateError(HeliosError):

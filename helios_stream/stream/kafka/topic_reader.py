@@ -1,14 +1,28 @@
 """Reads a topic outside any consumer group."""
 
+import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from confluent_kafka import KafkaException, Message, TopicPartition
 
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import is_end, timed_out
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+def decoded(messages: Iterable[Message], decode: Callable[[bytes], T]) -> Iterator[tuple[int, T]]:
+    """Each message with its offset. One for which `decode` raises ValueError is passed over."""
+    for message in messages:
+        try:
+            yield message.offset() or 0, decode(message.value() or b"")
+        except ValueError:
+            log.error("Skipped offset %s of %s: Helios did not write it.", message.offset(), message.topic())
 
 
 class TopicReader:

@@ -7,7 +7,7 @@ from confluent_kafka import Message
 from pydantic import ValidationError
 
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.notify.firing import ALERTS_IN_A_REQUEST, Firing
+from helios_stream.stream.notify.firing import Firing, in_requests
 from helios_stream.stream.notify.incident_notice import IncidentNotice, notice_of, reaches
 from helios_stream.stream.notify.notice import Notice
 from helios_stream.stream.notify.receivers import Receiver
@@ -82,7 +82,7 @@ class _IncidentFeed:
             if one.incident and one.context.is_recent and reaches(one.incident["severity"], self._least):
                 notice = IncidentNotice("raised", one, None, one.incident["severity"])
                 alerts += self._body(notice, self._app_id, now)
-        return [alerts[at : at + ALERTS_IN_A_REQUEST] for at in range(0, len(alerts), ALERTS_IN_A_REQUEST)]
+        return in_requests(alerts)
 
     def close(self) -> None:
         self._open.close()

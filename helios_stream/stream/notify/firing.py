@@ -9,8 +9,12 @@ from helios_stream.stream.notify.notice import Notice
 from helios_stream.stream.notify.receivers import RENEWAL_GRACE_S, alertmanager_body
 from helios_stream.stream.state.delays import MAX_WAIT_S
 
-ALERTS_IN_A_REQUEST = 64  # As Prometheus sends them.
+_ALERTS_IN_A_REQUEST = 64  # As Prometheus sends them.
 _AHEAD_S = 240  # How far a reminder prolongs an alert whose next window is overdue: past three more.
+
+
+def in_requests(alerts: list[object]) -> list[list[object]]:
+    return [alerts[at : at + _ALERTS_IN_A_REQUEST] for at in range(0, len(alerts), _ALERTS_IN_A_REQUEST)]
 
 
 class Firing:
@@ -48,7 +52,7 @@ class Firing:
                 sent_at = max(sent_at, now + _AHEAD_S - self._lifetime_s)
             if sent_at + self._lifetime_s > now:
                 alerts += alertmanager_body(notice, self._settings.app_id, sent_at)
-        return [alerts[at : at + ALERTS_IN_A_REQUEST] for at in range(0, len(alerts), ALERTS_IN_A_REQUEST)]
+        return in_requests(alerts)
 
     def _take(self, message: Message) -> None:
         try:

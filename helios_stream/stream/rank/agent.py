@@ -12,6 +12,7 @@ from helios_stream.stream.claims.agent import ClaimingAgent
 from helios_stream.stream.claims.claim import new_pace
 from helios_stream.stream.claims.source import Fetched
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.topic_reader import decoded
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.rank import open_windows
@@ -19,7 +20,7 @@ from helios_stream.stream.rank.event_time import EventTime
 from helios_stream.stream.rank.off_time_log import OffTimeLog
 from helios_stream.stream.rank.publisher import Publisher
 from helios_stream.stream.rank.window_table import WindowTable
-from helios_stream.stream.state.counts_message import decoded
+from helios_stream.stream.state.counts_message import CountsMessage
 from helios_stream.stream.state.verdict_topic import VerdictTopic
 
 log = logging.getLogger(__name__)
@@ -87,7 +88,7 @@ class _Ranking:
 
     def _apply(self, messages: list[Message], position: int) -> None:
         progress, table = self._progress, self._agent.table
-        for offset, message in decoded(messages):
+        for offset, message in decoded(messages, CountsMessage.decode):
             now = time.time()
             late = open_windows.apply(offset, message, progress, table, self._settings, now)
             self._time.hear(message, late, now)

@@ -7,9 +7,9 @@ from datetime import datetime
 import orjson
 
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.topic_reader import TopicReader
+from helios_stream.stream.kafka.topic_reader import TopicReader, decoded
 from helios_stream.stream.rank.window_table import WindowTable
-from helios_stream.stream.state.counts_message import CountsMessage, decoded
+from helios_stream.stream.state.counts_message import CountsMessage
 from helios_stream.stream.state.progress import Progress, definition
 from helios_stream.stream.state.state_topic import State
 
@@ -95,7 +95,7 @@ def _rebuild(
         with TopicReader(
             kafka, kafka.topics.counts, {0: max(first, min(replays.values()))}, strict=True
         ) as reader:
-            for offset, message in decoded(reader.read_to({0: end})):
+            for offset, message in decoded(reader.read_to({0: end}), CountsMessage.decode):
                 for part in message.slices:
                     if replays.get(part.window, end) <= offset < end:
                         table.add(part, progress.windows[part.window], message.at)

@@ -4,20 +4,16 @@ The same Arrow streams are RocksDB's values.
 """
 
 import io
-import logging
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 import orjson
 import polars as pl
 import polars.selectors as cs
-from confluent_kafka import Message
 from pydantic import BaseModel, Field
 
 from helios_stream.analysis.records import MESSAGE_BYTES
 from helios_stream.errors import check_version
-
-log = logging.getLogger(__name__)
 
 VERSION = 1
 
@@ -89,15 +85,6 @@ class CountsMessage(BaseModel):
         for one in message.slices:
             one.cells, position = value[position : position + one.length], position + one.length
         return message
-
-
-def decoded(messages: Iterable[Message]) -> Iterator[tuple[int, CountsMessage]]:
-    """Each message of the counts topic, with its offset."""
-    for message in messages:
-        try:
-            yield message.offset() or 0, CountsMessage.decode(message.value() or b"")
-        except ValueError:
-            log.error("Skipped offset %s of %s: Helios did not write it.", message.offset(), message.topic())
 
 
 def write_cells(counts: pl.DataFrame) -> bytes:

@@ -3,7 +3,7 @@
 import logging
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from helios_stream.stream.claims.agent import ClaimingAgent
 from helios_stream.stream.claims.claim import Claim, new_pace, size_of
 from helios_stream.stream.claims.source import Fetched
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.topic_reader import decoded
 from helios_stream.stream.kafka.transactions import Outgoing
 from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.incident_metrics import Share
@@ -157,7 +158,7 @@ class _Watching:
 
     def _take(self, messages: list[Message], now: float) -> None:
         tables, read_at, new = [], {}, 0
-        for offset, message in _decoded(messages):
+        for offset, message in decoded(messages, SignalsMessage.decode):
             if message.drain and offset >= self._checkpoint.drained:
                 self._drain = (offset, now)
                 self._entities.begin_drain()
@@ -212,11 +213,3 @@ class _Watching:
     def _messages(self, change: Change) -> list[Outgoing]:
         messages = [self._claim.changelog.message(key, value) for key, value in change.entries.items()]
         return messages + ([change.message.outgoing(self._kafka.topics.incidents)] if change.message else [])
-
-
-def _decoded(messages: list[Message]) -> Iterator[tuple[int, SignalsMessage]]:
-    for message in messages:
-        try:
-            yield message.offset() or 0, SignalsMessage.decode(message.value() or b"")
-        except ValueError:
-            log.error("Skipped offset %s of %s: Helios did not write it.", message.offset(), message.topic())
