@@ -23,7 +23,7 @@ from helios_stream.scanning.file_scan import FileScan
 from helios_stream.stream.count.sample import oldest_lines
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.rank.seeding import has_learned, seed_history
-from helios_stream.stream.state.verdict_topic import VerdictTopic
+from helios_stream.stream.state.decision_topics import VerdictTopic
 
 log = logging.getLogger(__name__)
 

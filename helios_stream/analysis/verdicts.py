@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 import orjson
@@ -14,6 +14,7 @@ from helios_stream.errors import SettingsError, check_version
 
 VERSION = 1
 
+Model = TypeVar("Model", bound=BaseModel)
 _Text = Annotated[str, Field(min_length=1, max_length=256)]
 
 
@@ -44,14 +45,19 @@ class Verdict(BaseModel):
     @classmethod
     def from_dict(cls, fields: object) -> Self:
         """Raises SettingsError for wrong fields, and HeliosError for a newer version."""
-        if isinstance(fields, dict):
-            check_version(fields.get("version", VERSION), VERSION, "A verdict")
-        try:
-            return cls.model_validate(fields)
-        except ValidationError as error:
-            problem = error.errors()[0]
-            name = problem["loc"][0] if problem["loc"] else "form"
-            raise SettingsError(f"The verdict's {name} is wrong: {problem['msg'].lower()}.") from None
+        return validated(cls, fields, VERSION, "verdict")
+
+
+def validated(model: type[Model], fields: object, version: int, noun: str) -> Model:
+    """Read what a person decided, from a form or from where it is stored."""
+    if isinstance(fields, dict):
+        check_version(fields.get("version", version), version, f"A {noun}")
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        name = problem["loc"][0] if problem["loc"] else "form"
+        raise SettingsError(f"The {noun}'s {name} is wrong: {problem['msg'].lower()}.") from None
 
 
 def by_precedence(verdicts: Iterable[Verdict], entity: str) -> list[Verdict]:

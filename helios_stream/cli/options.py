@@ -1,5 +1,6 @@
 """Turns settings into a command's flags."""
 
+import getpass
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from helios_stream.errors import HeliosError
+from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.settings import Settings, flag
 from helios_stream.settings.loading import load_settings
 
@@ -33,6 +34,13 @@ alerts_option = click.option(
 
 def warn(message: str) -> None:
     click.echo(f"Warning: {message}", err=True)
+
+
+def login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        raise SettingsError("Say who you are: --author NAME.") from None
 
 
 def with_settings(*chosen: str) -> Callable[[Command], Command]:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import orjson
 from rich.cells import cell_len
@@ -10,11 +11,12 @@ from rich.text import Text
 
 from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.records import Record
+from helios_stream.analysis.wording import is_fall
 from helios_stream.logs.advice import shown
 
 _LABEL_CHARS = 40
 _MARKS = ("known_threat", "declared_crawler")
-_STYLES = {"high": "bold red", "medium": "bold yellow", "low": ""}
+SEVERITY_STYLES = {"high": "bold red", "medium": "bold yellow", "low": ""}
 
 
 class Terminal:
@@ -40,14 +42,19 @@ class Terminal:
     def alerts(self, records: Iterable[Record]) -> None:
         for record in records:
             for alert in record["alerts"]:
-                marks = "".join(f"  {name.replace('_', ' ')}" for name in _MARKS if alert.get(name))
-                where = f"{record['window_start']}  {shown(record['entity'], 80)}"
-                self.line(f"ALERT {alert['id']}  {where}  {alert['status']}{marks}", "bold red")
-                self.line(f"  {pattern(alert['pattern'])}")
-                self.line(f"  {shown(alert['summary'], 600)}")
+                self.alert(record, alert, alert["status"])
 
-    def incidents(self, incidents: Sequence[Published]) -> None:
-        """A row each. High and medium ones have their reasons under them."""
+    def alert(self, record: Record, alert: Mapping[str, Any], status: str) -> None:
+        marks = "".join(f"  {name.replace('_', ' ')}" for name in _MARKS if alert.get(name))
+        where = f"{record['window_start']}  {shown(record['entity'], 80)}"
+        self.line(f"ALERT {alert['id']}  {where}  {status}{marks}", "bold red")
+        self.line(f"  {pattern(alert['pattern'])}")
+        self.line(f"  {shown(alert['summary'], 600)}")
+
+    def incidents(
+        self, incidents: Sequence[Published], states: Mapping[str, str], brief: bool = False
+    ) -> None:
+        """A row each, with its triage's state. High and medium ones have their reasons, unless it is `brief`."""
         if not incidents:
             self.line("No incidents.")
             return
@@ -57,9 +64,11 @@ class Terminal:
         head, *lines = _aligned(rows, [False] * len(names))
         self.line(head, "dim")
         for incident, line in zip(incidents, lines, strict=True):
-            self.line(line + "  known threat" * incident["known_threat"], _STYLES[incident["severity"]])
+            state = states.get(incident["id"], "new")
+            marks = "  known threat" * incident["known_threat"] + f"  {state}" * (state != "new")
+            self.line(line + marks, SEVERITY_STYLES[incident["severity"]])
             self.line(f"  {shown(incident['summary'], 600)}")
-            if incident["severity"] != "low":
+            if incident["severity"] != "low" and not brief:
                 self.line(f"  {shown(' '.join(incident['reasons']), 1200)}", "dim")
 
     def incident_change(self, incident: Published) -> None:
@@ -69,35 +78,40 @@ class Terminal:
             self.line(f"{'':20}  {'withdrawn':13}  {where}", "dim")
             return
         head = f"{incident['last_seen']}  {incident['status']:5}  {incident['severity']:6}  {where}"
-        self.line(head + "  known threat" * incident["known_threat"], _STYLES[incident["severity"]])
+        self.line(head + "  known threat" * incident["known_threat"], SEVERITY_STYLES[incident["severity"]])
         self.line(f"  {shown(incident['summary'], 600)}")
 
-    def recommendations(self, records: Sequence[Record], entity_field: str = "entity") -> None:
-        """One table for the records of one window."""
-        rows, categories = [], []
-        for record in records:
-            expected = f"{record['expected_rank']:.1f}" if record["expected_rank"] else "-"
-            for index, one in enumerate(record["recommendations"]):
-                categories = list(one["combination"])
-                notes = ["known threat"] * one["known_threat"] + ([] if index else _notes(record))
-                rank = f"{one['rank']} of {one['of']}"
-                labels = one["combination"].values()
-                rows.append(
-                    [
-                        record["entity"],
-                        *labels,
-                        one["value"],
-                        rank,
-                        expected,
-                        one["distance"],
-                        ", ".join(notes),
-                    ]
-                )
+    def recommendations(
+        self, records: Sequence[Record], entity_field: str = "entity", most: int | None = None
+    ) -> None:
+        """One table for the records of one window, or for the first few of them."""
         requests = sum(record["requests"] for record in records)
         span = f"{records[0]['window_start']} to {records[0]['window_end']}"
+        listed = [
+            (record, at, one) for record in records[:most] for at, one in enumerate(record["recommendations"])
+        ]
+        # `tail` may be handed one record of many.
+        is_alone = len(records) == 1 and all(
+            one["of"] == 1 for one in records[0]["baseline"] + records[0]["recommendations"]
+        )
+        if is_alone:
+            self.line(f"{span}: {requests:,} requests, and no other {entity_field} to rank against.")
+            return
         self.line(f"{span}: {requests:,} requests", "bold")
+        rows = []
+        for record, index, one in listed:
+            usual = record["expected_rank"]
+            notes = ["a fall in rank"] * is_fall(one["rank"], usual)
+            notes += ["known threat"] * one["known_threat"] + ([] if index else _notes(record))
+            ranks = [f"{one['rank']} of {one['of']}", f"{usual:.1f}" if usual else "-", one["distance"]]
+            rows.append(
+                [record["entity"], *one["combination"].values(), one["value"], *ranks, ", ".join(notes)]
+            )
         if rows:
-            self.table([entity_field, *categories, "value", "rank", "expected", "distance", ""], rows)
+            self.table(
+                [entity_field, *listed[0][2]["combination"], "value", "rank", "usual rank", "distance", ""],
+                rows,
+            )
         else:
             self.line("  No recommendations.")
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import orjson
 
-from helios_stream.analysis.incidents.incident import SEVERITIES
+from helios_stream.analysis.incidents.incident import SEVERITIES, Severity, reaches
 from helios_stream.analysis.incidents.known.edges import is_edge
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts, address_range, is_for_incidents
 from helios_stream.analysis.incidents.watch import KINDS
@@ -40,9 +40,12 @@ class Choice:
         _check("severity", [self.severity], SEVERITIES)
         _check("kind", self.kinds, KINDS)
 
-    def takes(self, incident: dict[str, Any]) -> bool:
-        is_bad_enough = SEVERITIES.index(incident["severity"]) >= SEVERITIES.index(self.severity)
-        return is_bad_enough and incident["kind"] in self.kinds and self.entity in (None, incident["entity"])
+    def takes(self, entity: str, kind: str, severity: Severity) -> bool:
+        return (
+            reaches(severity, cast(Severity, self.severity))
+            and kind in self.kinds
+            and self.entity in (None, entity)
+        )
 
 
 @dataclass
@@ -75,7 +78,7 @@ def attackers(
     }
     is_benign = _benign(verdicts, choice.entity, now)
     entries: dict[Address, Entry] = {}
-    for incident in filter(choice.takes, incidents):
+    for incident in (one for one in incidents if choice.takes(one["entity"], one["kind"], one["severity"])):
         quiet_s = KINDS[incident["kind"]].quiet_s
         for client in incident["clients"]:
             expires_s = int(min(datetime.fromisoformat(client["last_seen"]).timestamp(), now)) + quiet_s

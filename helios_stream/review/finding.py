@@ -1,7 +1,7 @@
 """What evidence, a verdict or a rule is about: one entity's pattern in one window."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from helios_stream.errors import HeliosError, SettingsError
@@ -17,7 +17,7 @@ class NotFoundError(HeliosError):
 
 @dataclass(frozen=True)
 class Finding:
-    """`start` is the window's. `since` is that of the first window of its alert, or else the same.
+    """`start` is the window's. `since` and `until` are those of its alert's first and last, if they are known.
 
     `entity_requests` is what the record counted for the entity, if there is a record.
     """
@@ -27,6 +27,11 @@ class Finding:
     start: int
     since: int
     entity_requests: int | None = None
+    until: int | None = field(default=None, compare=False)
+
+    @property
+    def last(self) -> int:
+        return self.until or self.start
 
     @property
     def pattern(self) -> dict[str, str]:
@@ -68,3 +73,11 @@ def in_order(pattern: Pattern, categories: Sequence[str]) -> tuple[tuple[str, st
     if not pattern:
         raise SettingsError("The pattern is empty. Give at least one label, as in method=POST.")
     return tuple((category, pattern[category]) for category in categories if category in pattern)
+
+
+def has_all(words: Sequence[str], texts: Iterable[str]) -> bool:
+    """For a search. The words are in lower case."""
+    if not words:
+        return True
+    text = " ".join(texts).casefold()
+    return all(word in text for word in words)

@@ -4,7 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol
 
-from helios_stream.analysis.incidents.verdicts import INCIDENT_FIELDS, check_pattern, is_for_incidents
+from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
+from helios_stream.analysis.incidents.kinds.served_secrets import secret_of
+from helios_stream.analysis.incidents.verdicts import (
+    INCIDENT_FIELDS,
+    address_range,
+    check_pattern,
+    is_for_incidents,
+)
 from helios_stream.analysis.verdicts import Verdict, by_precedence
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
@@ -13,6 +21,7 @@ from helios_stream.settings import suggest
 from helios_stream.settings.types import seconds
 
 _FIELDS = ("kind", "entity", "pattern", "author", "reason", "expires")
+_MOST_AT_ONCE = 20  # Each is a verdict to be read, and perhaps undone, by itself.
 
 
 class VerdictStore(Protocol):
@@ -36,6 +45,20 @@ def new_verdict(fields: Mapping[str, Any], categories: Sequence[str]) -> Verdict
     times = {"created": now, "expires": _expiry(fields.get("expires"), now)}
     verdict = Verdict.from_dict({**fields, **tidied, **times})
     return verdict.model_copy(update={"pattern": _checked(verdict.pattern, categories)})
+
+
+def patterns_for(incident: Published, kind: str) -> list[dict[str, str]]:
+    """Those of a verdict on a whole incident. Raises SettingsError unless it `can_judge` it."""
+    if not can_judge(incident, kind):
+        raise SettingsError(
+            f"A verdict on a whole incident names 1 to {_MOST_AT_ONCE} clients or paths, and this one has "
+            f"{len(_patterns(incident, kind)):,}. Give a pattern, such as client_network or user_agent."
+        )
+    return _patterns(incident, kind)
+
+
+def can_judge(incident: Published, kind: str) -> bool:
+    return 0 < len(_patterns(incident, kind)) <= _MOST_AT_ONCE
 
 
 def undo(store: VerdictStore, verdict_id: str) -> Verdict:
@@ -64,6 +87,19 @@ def covering(verdicts: Iterable[Verdict], entity: str, pattern: Pattern) -> list
     """The verdicts in force on all of an entity's pattern. As in a window's close, the first one decides."""
     found = (one for one in verdicts if one.pattern.items() <= pattern.items() and not is_expired(one))
     return by_precedence(found, entity)
+
+
+def _patterns(incident: Published, kind: str) -> list[dict[str, str]]:
+    """Its clients, or for a benign download or script its paths. Of a crowd, only one user agent is meant."""
+    if kind == "benign" and (incident["kind"] == "exposure" or is_script_use(incident)):
+        folders = ((one["path"], secret_of(one["path"])) for one in incident["succeeded"])
+        paths = dict.fromkeys(path if folder == path else f"{folder}*" for path, folder in folders)
+        return [{"path": path} for path in paths]
+    return [
+        {"client_ip": one["address"]} | ({"user_agent": one["user_agent"]} if one["shared"] else {})
+        for one in incident["clients"]
+        if address_range(one["address"]) and (one.get("user_agent") or not one["shared"])
+    ]
 
 
 def _checked(pattern: Pattern, categories: Sequence[str]) -> dict[str, str]:

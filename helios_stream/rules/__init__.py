@@ -1,6 +1,18 @@
-"""From a finding and the site's requests to a backtested WAF rule. No I/O: nothing is ever applied."""
+"""From a finding or an incident, and the site's requests, to a backtested WAF rule. No I/O."""
 
-from helios_stream.rules.draft import TARGETS, draft_rule
-from helios_stream.rules.rule import Backtest, Dropped, Rule
+from helios_stream.rules.draft import TARGETS, draft_remedy, draft_rule
+from helios_stream.rules.requests import Requests
+from helios_stream.rules.rule import REMEDIES, Backtest, Dropped, Options, Rule, UnsafeRuleError
 
-__all__ = ["TARGETS", "Backtest", "Dropped", "Rule", "draft_rule"]
+__all__ = [
+    "REMEDIES",
+    "TARGETS",
+    "Backtest",
+    "Dropped",
+    "Options",
+    "Requests",
+    "Rule",
+    "UnsafeRuleError",
+    "draft_remedy",
+    "draft_rule",
+]

@@ -1,59 +1,68 @@
-"""What a reader should know before trusting a condition and its backtest."""
+"""What a reader should know before trusting a rule and its backtest."""
 
 from collections.abc import Iterator
 
-from helios_stream.rules.build import Condition
+from helios_stream.analysis.cells import Floats, Mask
+from helios_stream.analysis.wording import percent
 from helios_stream.rules.condition import printable
-from helios_stream.rules.refine import HARMFUL_SHARE
-from helios_stream.rules.stand_ins import NEARLY_ALL
-from helios_stream.rules.traffic import Traffic, total
+from helios_stream.rules.harm import crawlers, lockout
+from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
+from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE, Backtest
+from helios_stream.rules.traffic import Plan, Traffic
 
-_COMMON_EARLIER = 0.05
-
-
-def cautions(traffic: Traffic, condition: Condition, entity_field: str) -> list[str]:
-    return [*_on_backtest(traffic, condition), *_on_clauses(condition, entity_field)]
+# Visitors differ by the hour and by the day, so less than this has not seen them all.
+_SHORT_S = 86_400
 
 
-def _on_backtest(traffic: Traffic, condition: Condition) -> Iterator[str]:
-    backtest, unnarrowed = condition.backtest, condition.unnarrowed
-    if backtest.normal_share > HARMFUL_SHARE:
+def harms(traffic: Traffic, backtest: Backtest, stopped: Mask | Floats) -> Iterator[str]:
+    """The reasons why a rule must not block unless it is forced to."""
+    if backtest.is_harmful:
         yield (
-            f"The rule also matches {backtest.normal_share:.1%} of normal requests. "
-            "Blocking would turn those away: consider a rate limit on this condition."
+            f"The rule matches {percent(backtest.normal_matched, backtest.normal_total)} of normal requests "
+            f"({backtest.normal_matched:,} of {backtest.normal_total:,}), and {HARMFUL_SHARE:.1%} is the "
+            "most that is safe to block."
         )
-    if unnarrowed.normal_matched > backtest.normal_matched:
+    if lost := lockout(traffic, stopped):
+        yield f"The rule would lock visitors out: it matches {lost}."
+
+
+def warnings(traffic: Traffic, plan: Plan, stopped: Mask | Floats) -> Iterator[str]:
+    if names := crawlers(traffic, stopped):
         yield (
-            f"The pattern alone would match {unnarrowed.normal_matched:,} of {unnarrowed.normal_total:,} "
-            "normal requests, so the rule was narrowed to where the anomaly is concentrated."
+            f"The rule matches requests that call themselves a crawler: {names}. If they are real, blocking "
+            "them can take the site out of search results. Check their addresses by reverse DNS."
         )
+    if (later := plan.held_out) and later.anomaly_share < ENOUGH:
+        yield (
+            "The attacker moves. A rule like this, drafted halfway through, would have stopped "
+            f"{percent(later.anomaly_matched, later.anomaly_total)} of the rest."
+            + " On a live topic, helios blocklist keeps a ban up to date."
+            * (plan.remedy == "ban")
+        )
+
+
+def notes(traffic: Traffic, plan: Plan, backtest: Backtest, entity_field: str) -> Iterator[str]:
+    yield from plan.notes
     if backtest.anomaly_share < NEARLY_ALL:
         yield f"The rule misses {1 - backtest.anomaly_share:.1%} of the anomaly."
-    earlier, repeated = int(traffic.earlier.sum()), int(traffic.earlier_in_pattern.sum())
-    if repeated and repeated >= _COMMON_EARLIER * min(earlier, backtest.anomaly_total):
-        matched = total(traffic.earlier_in_pattern, traffic.matching(condition.clauses))
-        yield (
-            f"Earlier windows have the pattern in {repeated:,} of {earlier:,} requests, and the rule matches "
-            f"{matched:,} of those. They count as normal, but may be the same attack going on."
-        )
+    if plan.is_untested and plan.remedy != "ban":
+        yield "The first half of the requests gave a worse rule, so this one is built on all, and tested on none."
+    times = traffic.requests.times
     if not backtest.normal_total:
         yield "There were no normal requests to test against, so the backtest cannot show false matches."
-    elif not earlier:
-        yield "No earlier window was read, so the backtest cannot show whether the pattern is usual here."
-
-
-def _on_clauses(condition: Condition, entity_field: str) -> Iterator[str]:
-    fields = {clause.field for clause in condition.clauses}
+    elif times.max() - times.min() < _SHORT_S:
+        yield "The backtest covers less than a day, so it may have missed visitors who come at other times."
+    fields = {clause.field for clause in plan.clauses}
     if "host" not in fields:
         yield "The rule tests no host, so it applies to every site where it is installed."
-    if not any(clause.role == "entity" and not clause.stand_in for clause in condition.clauses):
+    if not any(clause.role == "entity" and not clause.stand_in for clause in plan.clauses):
         yield (
             f"The rule cannot test this {printable(entity_field)} exactly, so it may match the requests of "
             "others. The backtest does not cover those."
         )
-    if "path" in fields:
-        yield "Paths are compared as they were sent: another spelling, such as /%6cogin for /login, passes."
-    if "client_ip" in fields:
-        yield "Addresses change hands, so review the rule. Behind a proxy, the WAF must see the client's own."
+    if "client_ip" in fields and plan.remedy != "ban":
+        yield "Addresses change hands, so review the rule."
+    if "client_ip" in fields or plan.limit:
+        yield "Behind a proxy, the WAF must see the client's own address."
     if "country" in fields:
         yield "The backtest uses the log's countries. The WAF's database may place some clients elsewhere."

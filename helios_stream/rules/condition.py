@@ -3,7 +3,7 @@
 Every exporter gives a clause the same meaning, which is what lets one backtest serve them all:
 
 - The host is compared in lower case and without its port. All other text is case-sensitive.
-- The path is the one that was sent: not decoded, not normalised, without the query string.
+- The path is the one that a server resolves, without the query string: see paths.py.
 - A missing user agent is an empty one.
 """
 
@@ -31,6 +31,7 @@ _VERBS: dict[Operator, tuple[str, str]] = {
     "network": ("is in", "is not in"),
 }
 _QUOTED_CHARS = 200
+_QUOTED_TERMS, _EXAMPLES = 20, 5  # Of a longer list, only examples are shown.
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,14 @@ class Clause:
     def sentence(self) -> str:
         joint = " and " if self.negated else " or "
         choices: dict[str, list[str]] = {}
-        for term in self.terms:
+        quoted = self.terms if len(self.terms) <= _QUOTED_TERMS else self.terms[:_EXAMPLES]
+        for term in quoted:
             shown = term.value if term.operator == "network" else quote(term.value)
             verb = _VERBS[term.operator][self.negated]
             choices.setdefault(verb, []).append("missing or empty" if term == ABSENT else shown)
         tests = f",{joint}".join(f"{verb} {' or '.join(values)}" for verb, values in choices.items())
+        if len(quoted) < len(self.terms):
+            tests += f" or {len(self.terms) - len(quoted):,} more"
         if self.stand_in:
             tests += f" (in place of {' and '.join(map(printable, self.categories))})"
         elif self.role == "narrowing":

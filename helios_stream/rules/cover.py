@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 
 from helios_stream.analysis.cells import OVERFLOW, UNKNOWN, Floats
 from helios_stream.rules.condition import Field, Term
+from helios_stream.rules.requests import Column, network_of
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Column, network_of
 
 MOST_TERMS = 20
 _SAMPLED_VALUES = 300

@@ -1,139 +1,102 @@
-"""The site's requests as arrays, on which conditions are evaluated: the backtest."""
+"""A site's requests, divided into the attack and the normal ones: the backtest."""
 
-from collections.abc import Iterable
-from functools import cached_property
-from ipaddress import ip_address, ip_network
-from socket import AF_INET, AF_INET6, inet_pton
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
 from helios_stream.analysis.cells import Floats, Mask
-from helios_stream.rules.condition import Clause, Field, Term
-from helios_stream.rules.rule import Backtest
-
-_IPV4_MAPPED = bytes(10) + b"\xff\xff"
-_KEY_BYTES = 17
-_AROUND_PATH = r"^https?://[^/?]*|(?s)\?.*"
+from helios_stream.rules.condition import Clause, Field
+from helios_stream.rules.rates import Limit
+from helios_stream.rules.requests import Column, Requests
+from helios_stream.rules.rule import Backtest, Dropped
 
 
-class Column:
-    """One field's distinct values, sorted, so that a term is tested once for each and not for each row."""
+@dataclass(frozen=True)
+class Plan:
+    """A rule before it is written for a WAF."""
 
-    def __init__(self, rows: pl.Series) -> None:
-        distinct = rows.unique().sort()
-        self.values = distinct
-        self.codes = rows.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.intp)
-        self._matches: dict[Term, Mask] = {}
-
-    def totals(self, weights: Floats) -> Floats:
-        """Sum the rows' weights for each value."""
-        return np.bincount(self.codes, weights, len(self.values)).astype(np.float64, copy=False)
-
-    def heaviest(self, totals: Floats, count: int) -> list[tuple[str, float]]:
-        present = np.flatnonzero(totals > 0)
-        top = present[np.argsort(-totals[present], kind="stable")[:count]]
-        return list(zip(self.values.gather(top).to_list(), totals[top].tolist(), strict=True))
-
-    def matching(self, term: Term) -> Mask:
-        if term not in self._matches:
-            self._matches[term] = self._test(term)
-        return self._matches[term]
-
-    def matching_any(self, terms: Iterable[Term]) -> Mask:
-        mask = np.zeros(len(self.values), dtype=bool)
-        for term in terms:
-            mask |= self.matching(term)
-        return mask
-
-    def _test(self, term: Term) -> Mask:
-        match term.operator:
-            case "equals":
-                found = self.values == term.value
-            case "prefix":
-                found = self.values.str.starts_with(term.value)
-            case "suffix":
-                found = self.values.str.ends_with(term.value)
-            case "contains":
-                found = self.values.str.contains(term.value, literal=True)
-            case "network":
-                network = ip_network(term.value)
-                first, last = (_key(end.packed) for end in (network[0], network[-1]))
-                return (self._addresses >= first) & (self._addresses <= last)
-        return found.to_numpy()
-
-    @cached_property
-    def _addresses(self) -> NDArray[np.bytes_]:
-        return np.array([_key(_pack(value)) for value in self.values.to_list()], dtype=f"S{_KEY_BYTES}")
+    clauses: Sequence[Clause]
+    remedy: str = "deny"
+    limit: Limit | None = None
+    dropped: Sequence[Dropped] = ()
+    notes: Sequence[str] = ()
+    held_out: Backtest | None = None
+    is_untested: bool = False  # The first half of the requests gave another rule than this.
 
 
+@dataclass(frozen=True)
 class Traffic:
-    """`anomaly`, `normal`, `earlier` and `earlier_in_pattern` hold each row's requests of that kind."""
+    """`anomaly`, `normal` and `attackers` hold each row's requests of that kind."""
 
-    def __init__(self, requests: pl.DataFrame) -> None:
-        count = requests["count"].cast(pl.Float64).to_numpy()
-        in_pattern = requests["in_pattern"].fill_null(False).to_numpy()
-        in_window = requests["in_window"].fill_null(False).to_numpy()
-        self.anomaly: Floats = count * (in_pattern & in_window)
-        self.normal: Floats = count - self.anomaly
-        self.earlier: Floats = count * ~in_window
-        self.earlier_in_pattern: Floats = self.earlier * in_pattern
-        self._requests = requests
-        self._columns: dict[Field, Column] = {}
-        self._rows: dict[tuple[Field, tuple[Term, ...]], Mask] = {}
+    requests: Requests
+    anomaly: Floats
+    normal: Floats
+    attackers: Floats = field(repr=False)
 
-    def column(self, field: Field) -> Column:
-        if field not in self._columns:
-            rows = self._requests[field].cast(pl.String).fill_null("")
-            if field == "path":
-                rows = rows.str.replace_all(_AROUND_PATH, "")
-            self._columns[field] = Column(rows)
-        return self._columns[field]
+    @classmethod
+    def of(cls, requests: Requests, is_anomaly: Mask, is_like: Mask | bool = False) -> Self:
+        """`is_like` marks more rows that are not normal, beside known attackers'."""
+        is_hostile = (requests.from_attackers | is_like) & ~is_anomaly
+        counts = requests.counts
+        return cls(requests, counts * is_anomaly, counts * ~(is_anomaly | is_hostile), counts * is_hostile)
+
+    def column(self, name: Field) -> Column:
+        return self.requests.column(name)
 
     def matching(self, clauses: Iterable[Clause]) -> Mask:
-        """Mark the rows for which every clause holds."""
-        mask = np.ones(len(self.anomaly), dtype=bool)
-        for clause in clauses:
-            key = clause.field, clause.terms
-            if key not in self._rows:
-                column = self.column(clause.field)
-                self._rows[key] = column.matching_any(clause.terms)[column.codes]
-            mask &= self._rows[key] != clause.negated
-        return mask
+        return self.requests.matching(clauses)
 
-    def backtest(self, clauses: Iterable[Clause]) -> Backtest:
-        mask = self.matching(clauses)
+    def stopped(self, clauses: Iterable[Clause], limit: Limit | None = None) -> Mask | Floats:
+        """The share of each row's requests that a rule stops."""
+        matched = self.matching(clauses)
+        if limit is None:
+            return matched
+        requests, shares = self.requests, np.zeros(len(matched))
+        clients, counts = self.column("client_ip").codes[matched], requests.counts[matched]
+        shares[matched] = limit.refused(clients, requests.times[matched], counts) / counts
+        return shares
+
+    def backtest(self, clauses: Iterable[Clause], limit: Limit | None = None) -> Backtest:
+        stopped = self.stopped(clauses, limit)
         return Backtest(
-            anomaly_matched=total(self.anomaly, mask),
+            anomaly_matched=total(self.anomaly, stopped),
             anomaly_total=int(self.anomaly.sum()),
-            normal_matched=total(self.normal, mask),
+            normal_matched=total(self.normal, stopped),
             normal_total=int(self.normal.sum()),
+            attackers_matched=total(self.attackers, stopped),
         )
 
+    def try_out(self, make: Callable[[Self], Plan | None]) -> Plan | None:
+        """Make a plan from the first half of the requests, and test it on the second.
 
-def total(weights: Floats, mask: Mask) -> int:
-    return int(np.einsum("i,i", weights, mask))
+        That plan stays if it does as well over both as one that is made from both.
+        """
+        whole = make(self)
+        is_early = self._is_early(self.anomaly), self._is_early(self.normal)
+        first = replace(self, anomaly=self.anomaly * is_early[0], normal=self.normal * is_early[1])
+        rest = replace(self, anomaly=self.anomaly - first.anomaly, normal=self.normal - first.normal)
+        if whole is None or not (first.anomaly.any() and rest.anomaly.any()):
+            return whole
+        if (early := make(first)) is None:
+            return replace(whole, is_untested=True)
+        held_out = rest.backtest(early.clauses, early.limit)
+        own, other = (self.backtest(one.clauses, one.limit) for one in (early, whole))
+        if own.anomaly_matched >= other.anomaly_matched and own.normal_matched <= other.normal_matched:
+            is_same = (early.clauses, early.limit) == (whole.clauses, whole.limit)
+            return replace(whole if is_same else early, held_out=held_out)
+        return replace(whole, held_out=held_out, is_untested=True)
+
+    def _is_early(self, weights: Floats) -> Mask:
+        times = self.requests.times
+        if not weights.any():
+            return np.ones(len(times), dtype=bool)
+        present = weights > 0
+        middle = np.quantile(times[present], 0.5, weights=weights[present], method="inverted_cdf")
+        found: Mask = times <= middle if middle < times[present].max() else times < middle
+        return found
 
 
-def network_of(address: str, ipv4_prefix: int = 32, ipv6_prefix: int = 128) -> Term | None:
-    """The network around an address, rebuilt from its bytes so that no logged text survives."""
-    packed = _pack(address)
-    if not packed:
-        return None
-    prefix = ipv4_prefix if len(packed) == 4 else ipv6_prefix
-    return Term("network", str(ip_network((ip_address(packed), prefix), strict=False)))
-
-
-def _pack(address: str) -> bytes:
-    """4 bytes for IPv4, even when it is written as IPv6, 16 for IPv6, and none for anything else."""
-    try:
-        packed = inet_pton(AF_INET6 if ":" in address else AF_INET, address)
-    except (OSError, ValueError):
-        return b""
-    return packed.removeprefix(_IPV4_MAPPED)
-
-
-def _key(packed: bytes) -> bytes:
-    """Sort by IP version first, so that no IPv6 network spans an IPv4 address."""
-    return bytes([len(packed)]) + packed
+def total(weights: Floats, shares: Mask | Floats) -> int:
+    return round(float(np.einsum("i,i", weights, shares)))

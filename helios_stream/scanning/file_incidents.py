@@ -10,9 +10,10 @@ import polars as pl
 from helios_stream.analysis.incidents import signals
 from helios_stream.analysis.incidents.describe import Published, worst_first
 from helios_stream.analysis.incidents.known.edges import is_edge
+from helios_stream.analysis.incidents.verdicts import Verdicts
 from helios_stream.analysis.incidents.watch import Watch
 from helios_stream.analysis.verdicts import Verdict
-from helios_stream.analysis.wording import counted
+from helios_stream.analysis.wording import printable
 from helios_stream.scanning.sorted_signals import SortedSignals
 from helios_stream.scanning.warnings import NEARLY_ALL
 from helios_stream.settings import Settings
@@ -37,7 +38,7 @@ class FileIncidents:
         self._settings, self._verdicts = settings, verdicts
         self._signals = SortedSignals()
         self._counts: Counter[str] = Counter()
-        self._hidden_secrets: Counter[str] = Counter()
+        self._hidden: list[Published] = []
 
     def reduce(self, requests: pl.DataFrame) -> Reduced:
         counts = {name: requests[f"#{name}"].null_count() for name in _LOST} | {"requests": len(requests)}
@@ -49,9 +50,9 @@ class FileIncidents:
         self._signals.add(reduced[0])
         self._counts.update(reduced[1])
 
-    def find(self) -> list[Published]:
+    def find(self, only: str | None = None) -> list[Published]:
         """Every incident in its final state, the worst first. One entity is in memory at a time."""
-        return worst_first(self._watch_each())
+        return worst_first(self._watch_each(only))
 
     @property
     def has_paths(self) -> bool:
@@ -71,20 +72,38 @@ class FileIncidents:
                 "X-Forwarded-For, and give the CDN's ranges in --trusted-proxies."
             )
         return found + [
-            f"The benign verdict {verdict} hid {counted(requests, 'successful request')} for a secret."
-            for verdict, requests in sorted(self._hidden_secrets.items())
+            f"A benign verdict hides a high incident on {printable(one['entity'])}: {one['summary']}"
+            for one in self._hidden
         ]
 
     def _lacks(self, name: str) -> bool:
         return self._counts[name] >= NEARLY_ALL * self._counts["requests"] > 0
 
-    def _watch_each(self) -> Iterator[Published]:
+    def _watch_each(self, only: str | None) -> Iterator[Published]:
+        """An entity with benign verdicts is also watched without them, to see what they hide."""
         parts = chain.from_iterable(map(signals.in_order, self._signals.take()))
         for entity, own in groupby(parts, itemgetter(0)):
-            watch = Watch(entity, self._verdicts)
+            if only not in (None, entity):
+                continue
+            has_benign = Verdicts(self._verdicts, entity).has_benign
+            watches = [Watch(entity, self._verdicts), *([Watch(entity)] if has_benign else [])]
             for _, some in own:
-                watch.see(some)
-                yield from watch.take_ended()
-            watch.finish()
-            yield from watch.take_ended() + watch.open_incidents()
-            self._hidden_secrets += watch.hidden_secrets
+                seen = list(some) if has_benign else some
+                for watch in watches:
+                    watch.see(seen)
+            found, *unexcused = map(_final, watches)
+            yield from found
+            highs = {_outcome(one) for one in found}
+            self._hidden += [
+                one for one in chain(*unexcused) if one["severity"] == "high" and _outcome(one) not in highs
+            ]
+
+
+def _final(watch: Watch) -> list[Published]:
+    watch.finish()
+    return watch.take_ended() + watch.open_incidents()
+
+
+def _outcome(incident: Published) -> tuple[str, frozenset[str]]:
+    """An id changes with the first request that is judged, and what worked does not."""
+    return incident["kind"], frozenset(one["path"] for one in incident["succeeded"])

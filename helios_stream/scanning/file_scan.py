@@ -65,12 +65,17 @@ class FileScan:
             self._warnings.note(cells, closed.records)
             yield closed
 
-    def find_incidents(self) -> list[Published]:
-        return self._incidents.find() if self._incidents else []
+    def find_incidents(self, entity: str | None = None) -> list[Published]:
+        return self._incidents.find(entity) if self._incidents else []
+
+    @property
+    def has_paths(self) -> bool:
+        """Without them, finding no incident means nothing."""
+        return self._incidents is not None and self._incidents.has_paths
 
     def warnings(self) -> list[str]:
         found = self._warnings.messages(self.counts)
         # Events without paths are fine for windows, and nobody who scans them for both expects incidents.
-        if self._incidents and (self._incidents.has_paths or not self._has_windows):
+        if self._incidents and (self.has_paths or not self._has_windows):
             found += self._incidents.warnings()
         return found

@@ -1,18 +1,25 @@
-"""Verdicts in a JSON file, for `scan`."""
+"""Verdicts, and the triage of incidents, in a JSON file, for `scan`."""
 
 import fcntl
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import orjson
 
+from helios_stream.analysis.incidents.triage import Triage
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import HeliosError, SettingsError, check_version
 
 VERSION = 1
 DEFAULT_PATH = Path("helios-verdicts.json")
+
+
+class _Stored(NamedTuple):
+    verdicts: dict[str, Verdict]
+    triage: dict[str, Triage]
 
 
 class VerdictFile:
@@ -26,23 +33,35 @@ class VerdictFile:
             raise SettingsError(
                 f"There is no file {self.path}. Check --verdicts, or add one with `helios verdict`."
             )
-        return self._read()
+        return list(self._read().verdicts.values())
 
     def put(self, *verdicts: Verdict) -> None:
         with self._changing() as stored:
-            stored |= {verdict.id: verdict for verdict in verdicts}
+            stored.verdicts.update({verdict.id: verdict for verdict in verdicts})
 
     def remove(self, verdict_id: str) -> None:
-        with self._changing() as verdicts:
-            verdicts.pop(verdict_id, None)
+        with self._changing() as stored:
+            stored.verdicts.pop(verdict_id, None)
 
-    def _read(self) -> list[Verdict]:
+    def triage(self) -> list[Triage]:
+        return list(self._read().triage.values())
+
+    def set_triage(self, incident_id: str, triage: Triage | None) -> None:
+        with self._changing() as stored:
+            stored.triage.pop(incident_id, None)
+            stored.triage.update({incident_id: triage} if triage else {})
+
+    def _read(self) -> _Stored:
         try:
             stored = orjson.loads(self.path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
             check_version(stored["version"], VERSION, f"The file {self.path}")
-            return [Verdict.from_dict(fields) for fields in stored["verdicts"]]
+            verdicts, triage = (
+                map(Verdict.from_dict, stored["verdicts"]),
+                map(Triage.from_dict, stored.get("triage", [])),
+            )
+            return _Stored({one.id: one for one in verdicts}, {one.incident: one for one in triage})
         except FileNotFoundError:
-            return []
+            return _Stored({}, {})
         except OSError as error:
             raise HeliosError(f"Cannot read {self.path}: {error.strerror}.") from None
         except (ValueError, KeyError, TypeError, SettingsError) as error:
@@ -51,17 +70,17 @@ class VerdictFile:
             ) from None
 
     @contextmanager
-    def _changing(self) -> Iterator[dict[str, Verdict]]:
+    def _changing(self) -> Iterator[_Stored]:
         """Writers take turns, and a reader sees the old file or the new one, whole."""
         try:
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:
                 fcntl.flock(folder, fcntl.LOCK_EX)
-                verdicts = {verdict.id: verdict for verdict in self._read()}
-                yield verdicts
+                yield (held := self._read())
                 stored = {
                     "version": VERSION,
-                    "verdicts": [verdict.to_dict() for verdict in verdicts.values()],
+                    "verdicts": [verdict.to_dict() for verdict in held.verdicts.values()],
+                    **({"triage": [one.to_dict() for one in held.triage.values()]} if held.triage else {}),
                 }
                 draft = self.path.with_name(f".{self.path.name}.new")
                 with draft.open("wb") as file:

@@ -12,6 +12,7 @@ from helios_stream.scanning.file_counts import FileCounts
 from helios_stream.settings import Settings, suggest
 
 NEARLY_ALL = 0.95
+SINGLE_ENTITY = "There is a single"
 
 
 class ScanWarnings:
@@ -61,7 +62,7 @@ class ScanWarnings:
             found.append(f"{settings.summed} is missing or 0 in every request. Check --metric.")
         if self._most_entities == 1:
             found.append(
-                f"There is a single {entity}, so every distance is 0 and recommendations only list its "
-                "largest combinations. Alerts serve this case: they compare it with its own past."
+                f"{SINGLE_ENTITY} {entity}, so every distance is 0 and recommendations only list its "
+                "largest combinations. Incidents and alerts serve this case: they need no other."
             )
         return found

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 
+import numpy as np
 import polars as pl
 
-from helios_stream.rules import Backtest, Rule, draft_rule
+from helios_stream.rules import Backtest, Options, Requests, Rule, draft_rule
 
 SITE = "shop.example"
 WEBKIT = "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko)"
@@ -26,10 +27,23 @@ class Request:
     count: int = 10
     in_pattern: bool = False
     in_window: bool = True
+    time: int = 0
+    is_served: bool = True
+    is_hostile: bool = False
 
     @property
     def is_anomaly(self) -> bool:
         return self.in_pattern and self.in_window
+
+
+def table(requests: Sequence[Request]) -> Requests:
+    flags = dict.fromkeys(("in_pattern", "in_window", "is_served", "is_hostile"), pl.Boolean)
+    schema = dict.fromkeys(asdict(Request()), pl.String) | flags | {"count": pl.UInt32, "time": pl.Int64}
+    return Requests(pl.DataFrame([asdict(request) for request in requests], schema))
+
+
+def marks(flags: Iterable[bool]) -> np.ndarray:
+    return np.fromiter(flags, dtype=bool)
 
 
 def attack(**fields) -> Request:
@@ -58,16 +72,11 @@ class Finding:
     def traffic(self) -> list[Request]:
         return [*self.requests, *self.usual]
 
-    def draft(self, target: str, block: bool = False) -> Rule:
-        kinds = {"count": pl.UInt32, "in_pattern": pl.Boolean, "in_window": pl.Boolean}
-        schema = dict.fromkeys(asdict(Request()), pl.String) | kinds
+    def draft(self, target: str, block: bool = False, **options) -> Rule:
+        in_window = marks(one.is_anomaly for one in self.traffic)
+        naming = (self.entity_field, self.entity, self.pattern)
         return draft_rule(
-            target,
-            entity_field=self.entity_field,
-            entity=self.entity,
-            pattern=self.pattern,
-            requests=pl.DataFrame([asdict(request) for request in self.traffic], schema),
-            block=block,
+            Options(target, block, **options), *naming, table(self.traffic), in_window, in_window
         )
 
     def tally(self, matched: Iterable[bool]) -> Backtest:

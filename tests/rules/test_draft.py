@@ -1,12 +1,13 @@
 """Which condition is chosen, and what the reader is told about it."""
 
 import json
+import re
 from dataclasses import replace
 
 import pytest
 
 from helios_stream.errors import HeliosError, SettingsError
-from helios_stream.rules import Backtest, Rule
+from helios_stream.rules import Backtest, Rule, UnsafeRuleError
 from tests.rules.findings import BY_COUNTRY, CURL, SEPARABLE, SITE, USUAL, Finding, Request, attack
 
 ON_SITE = f'The host is "{SITE}".'
@@ -24,13 +25,12 @@ def test_labels_that_a_waf_cannot_see_are_taken_from_the_evidence():
     rule = SEPARABLE["tool"].draft("cloudflare")
     assert rule.condition == [
         ON_SITE,
-        'The client\'s country is "SG".',
         'The method is "POST".',
         'The user agent contains "curl/" (in place of browser).',
         'The path is "/login" (in place of content_type).',
     ]
     assert rule.backtest == Backtest(40, 40, 0, 1350)
-    assert not rule.dropped
+    assert "the attacker can change it" in dropped(rule)["country"]
 
 
 def test_word_shared_with_another_browser_comes_with_an_exclusion():
@@ -88,12 +88,131 @@ def test_common_pattern_is_narrowed_to_the_attack():
     assert says(rule, "The pattern alone would match 1,320 of 1,350")
 
 
-def test_costly_rule_and_continuing_attack_are_pointed_out():
-    requests = [attack(method="PUT", count=100), attack(method="PUT", count=150, in_window=False)]
-    rule = Finding({"method": "PUT"}, requests).draft("nginx")
-    assert rule.backtest == Backtest(100, 100, 150, 1500)
-    assert says(rule, "also matches 10.0% of normal requests")
-    assert says(rule, "may be the same attack going on")
+@pytest.mark.parametrize(("normal", "is_safe"), [(1, True), (2, False)])
+def test_blocking_over_a_thousandth_of_normal_requests_must_be_forced(normal, is_safe):
+    finding = Finding(
+        {"method": "PUT"}, [attack(method="PUT"), attack(method="PUT", count=normal, in_window=False)]
+    )
+    assert bool(finding.draft("nginx").warnings) != is_safe
+    forced = finding.draft("nginx", block=True, force=True)
+    assert forced.backtest == Backtest(10, 10, normal, 1350 + normal)
+    if is_safe:
+        assert finding.draft("nginx", block=True) == forced
+        return
+    with pytest.raises(UnsafeRuleError, match=r"0.1% of normal requests \(2 of 1,352\).*--force") as refusal:
+        finding.draft("nginx", block=True)
+    assert refusal.value.rule == forced
+
+
+LOGIN = {"method": "POST", "path": "/login"}
+NO_AGENT = {"browser": "none", "country": "CN", "content_type": "text/html", "method": "POST"}
+
+
+def visitors(count, **fields):
+    """Each opens two pages, and then sends this request."""
+    requests = [Request(path="/a", count=5000), Request(path="/b", count=5000), Request(count=1, **fields)]
+    return [replace(one, client_ip=f"{11 + n}.0.0.1") for n in range(count) for one in requests]
+
+
+def test_a_rule_that_locks_visitors_out_of_a_rare_page_must_be_forced():
+    guesses = [attack(**LOGIN, client_ip=f"{11 + n}.0.0.1") for n in range(30)]
+    finding = Finding({"method": "POST"}, guesses, usual=visitors(30, **LOGIN))
+    with pytest.raises(
+        UnsafeRuleError, match='30 of the 30 times that visitors sent POST "/login"'
+    ) as refusal:
+        finding.draft("cloud-armor", block=True)
+    assert not refusal.value.rule.backtest.is_harmful
+
+
+@pytest.mark.parametrize("target", ["nginx", "cloudflare"])
+def test_known_attackers_are_not_normal_so_the_rule_holds_when_they_move(target):
+    burst = attack(**LOGIN, user_agent=None, country="CN", count=386)
+    later = replace(
+        burst, client_ip="192.0.2.200", country="CA", in_pattern=False, count=965, is_hostile=True
+    )
+    rule = Finding(NO_AGENT, [burst, later]).draft(target, block=True)
+    assert [one.field for one in rule.tests] == ["host", "method", "user_agent", "path"]
+    assert rule.backtest == Backtest(386, 386, 0, 1350, attackers_matched=965)
+
+
+def test_a_rule_is_tested_on_the_half_that_it_was_not_built_from():
+    usual = [replace(one, time=time) for one in USUAL for time in (0, 100)]
+    steady = [attack(path="/export", time=time) for time in range(10)]
+    rule = Finding({"status": "500"}, steady, usual=usual).draft("nginx")
+    assert (rule.held_out, rule.warnings) == (Backtest(50, 50, 0, 1350), [])
+    assert rule.span == ("1970-01-01T00:00:00Z", "1970-01-01T00:01:40Z")
+
+    moving = [replace(one, path=f"/export{one.time // 5}") for one in steady]
+    rule = Finding({"status": "500"}, moving, usual=usual).draft("nginx")
+    assert (rule.backtest.anomaly_matched, rule.held_out.anomaly_matched) == (100, 0)
+    assert "The attacker moves" in rule.warnings[0]
+    assert says(rule, "tested on none")
+
+
+def test_where_an_attack_shares_its_alert_with_the_sites_own_calls_the_rule_is_for_the_attack():
+    own = attack(method="POST", path="/wp-admin/admin-ajax.php", client_ip="192.0.2.1", count=700)
+    known = attack(method="POST", path="/xmlrpc.php", count=250, is_hostile=True)
+    unknown = replace(known, client_ip="192.0.2.99", count=50, is_hostile=False)
+    rule = Finding({"method": "POST"}, [own, known, unknown]).draft("nginx", block=True)
+    assert rule.backtest == Backtest(300, 300, 0, 1350 + 700)
+    assert says(rule, "Of the pattern's 1,000 requests, 300 ask for what known attackers do")
+
+
+def test_there_is_no_rule_that_misses_most_of_the_anomaly():
+    requests = [attack(user_agent=f"{n} " * 9, path=f"/{n}", client_ip=f"{n}.0.0.1") for n in range(11, 23)]
+    with pytest.raises(HeliosError, match=r"would miss most of the anomaly: it matches \d+ of 120"):
+        Finding({"asn": "64500"}, requests).draft("cloud-armor", force=True)
+
+
+@pytest.mark.parametrize(
+    "pattern", [{"method": "GET"}, {"client_network": "172.70.1.0/24"}, {"asn": "13335"}]
+)
+def test_no_rule_names_the_edges_of_a_cdn(pattern):
+    requests = [attack(client_ip=f"172.70.1.{n}") for n in range(5)]
+    with pytest.raises(HeliosError, match="would match all requests"):
+        Finding(pattern, requests, usual=[Request()]).draft("nginx", force=True)
+
+
+def test_no_rule_names_a_network_that_holds_edges():
+    requests = [
+        attack(client_ip=f"131.0.{n}.1", path="/x") for n in range(60)
+    ]  # 131.0.72.0/22 is Cloudflare's.
+    assert "131.0.0.0/16" not in Finding({"asn": "64500"}, requests).draft("nginx").text
+
+
+def test_a_rule_that_stops_a_crawler_says_so():
+    agent = "Mozilla/5.0 (compatible; bingbot/2.0; +http://www.bing.com/bingbot.htm)"
+    (warning,) = (
+        Finding({"browser": "bingbot"}, [attack(user_agent=agent)]).draft("nginx", block=True).warnings
+    )
+    assert "bingbot (10)" in warning
+    assert "search results" in warning
+
+
+def test_a_test_can_be_dropped_and_its_cost_is_known_beforehand():
+    tool = SEPARABLE["tool"]
+    (test,) = [one for one in tool.draft("nginx").tests if one.field == "user_agent"]
+    rule = tool.draft("nginx", drop=("user_agent",))
+    assert rule.backtest == test.without == Backtest(40, 40, 30, 1350)
+    assert "$http_user_agent" not in rule.text
+    assert dropped(rule)["user_agent"] == "you dropped it"
+    with pytest.raises(UnsafeRuleError):
+        tool.draft("nginx", block=True, drop=("user_agent",))
+    with pytest.raises(SettingsError, match="would match every request"):
+        tool.draft("nginx", drop=("user_agent", "path", "method"))
+    with pytest.raises(SettingsError, match="It tests host, method, user_agent, path"):
+        tool.draft("nginx", drop=("client_ip",))
+
+
+def test_a_field_is_said_not_to_fit_only_when_it_does_not():
+    tools = [f"tool{n}/1.0" for n in range(12)]
+    requests = [attack(**LOGIN, user_agent=agent, country="SG") for agent in tools]
+    pattern = {"browser": "unrecognised", "method": "POST", "country": "SG", "content_type": "text/html"}
+    rule = Finding(pattern, requests).draft("cloud-armor", block=True)
+    assert rule.backtest == Backtest(120, 120, 0, 1350)
+    subexpressions = len(re.split(r"&&|\|\|", json.loads(rule.text)["match"]["expr"]["expression"]))
+    assert all(subexpressions + len(tools) > 5 for one in rule.dropped if "does not fit" in one.reason)
+    assert {"country", "method"}.isdisjoint(one.field for one in rule.dropped if "does not fit" in one.reason)
 
 
 def test_missed_part_of_the_anomaly_is_pointed_out():
@@ -105,7 +224,7 @@ def test_missed_part_of_the_anomaly_is_pointed_out():
 def test_thin_backtest_is_pointed_out():
     put = Finding({"method": "PUT"}, [attack(method="PUT")])
     assert says(replace(put, usual=[]).draft("nginx"), "no normal requests")
-    assert says(replace(put, usual=[Request()]).draft("nginx"), "No earlier window")
+    assert says(replace(put, usual=[Request()]).draft("nginx"), "less than a day")
 
 
 def test_entity_that_a_waf_cannot_see_is_confined_to_its_hosts():

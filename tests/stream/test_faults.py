@@ -10,7 +10,7 @@ from helios_stream import Settings
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.state.verdict_topic import VerdictTopic
+from helios_stream.stream.state.decision_topics import VerdictTopic
 from tests.stream import damage
 from tests.stream.exactness import assert_exact, rank_agent_among
 from tests.stream.faulty import LAUNCHER, STEPS

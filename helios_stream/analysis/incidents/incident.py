@@ -25,6 +25,10 @@ _MOST_REASONS = 8
 _MOST_RELATED = 20
 
 
+def reaches(severity: Severity | None, least: Severity) -> bool:
+    return severity is not None and SEVERITIES.index(severity) >= SEVERITIES.index(least)
+
+
 @dataclass(frozen=True)
 class Kind:
     """`quiet_s` is the silence that ends an incident, and `summary` writes its sentence."""

@@ -21,7 +21,7 @@ MOST_IN_A_STEP = 100_000  # For one entity. It is 20,000 different requests a se
 # The reader's `whole` fields that `to_signals` needs, besides the entity as a label.
 FIELDS = ("host", "client_ip", "user_agent", "method", "path", "query", "referer", "status", "bytes")
 
-_LONGEST_AGENT = 256
+LONGEST_AGENT = 256
 _LONGEST_NAME = 64
 _SEARCH_ENGINE = r"(?:^|\.)(?:google|bing|yahoo|yandex|baidu|duckduckgo)\."
 
@@ -72,11 +72,9 @@ def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     known = (pl.col(f"#{name}").fill_null("").alias(name) for name in FIELDS)
     with_paths = requests.filter(pl.col("#path").is_not_null())
     frame = with_paths.select("#time", pl.col(settings.entity).alias("entity"), *known)
-    frame = frame.with_columns(agent=pl.col("user_agent").str.head(_LONGEST_AGENT))
+    frame = frame.with_columns(agent=pl.col("user_agent").str.head(LONGEST_AGENT))
     frame = _join(frame, ["agent"], lambda one: one.with_columns(crawler=crawler_name(pl.col("agent"))))
-    frame = _join(frame, ["path"], lambda distinct: _mark_paths(distinct, settings))
-    frame = _join(frame, ["path", "query"], lambda distinct: _mark_targets(distinct, settings))
-    frame = _join(frame, ["host", "referer"], _mark_referrers)
+    frame = _join(with_marks(frame, settings), ["host", "referer"], _mark_referrers)
 
     status = pl.col("status").cast(pl.Int64, strict=False)
     status = pl.when(status.is_between(100, 599)).then(status).otherwise(0)
@@ -146,6 +144,12 @@ def in_order(signals: pl.DataFrame) -> Iterator[tuple[str, Iterator[Signal]]]:
     for length, entity in signals["entity"].rle().struct.unnest().iter_rows():
         yield entity, map(Signal._make, rows.slice(start, length).iter_rows())
         start += length
+
+
+def with_marks(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Add `normal`, the path as incidents give it, and `attack`, to requests with a `path` and a `query`."""
+    frame = _join(requests, ["path"], lambda distinct: _mark_paths(distinct, settings))
+    return _join(frame, ["path", "query"], lambda distinct: _mark_targets(distinct, settings))
 
 
 def _join(frame: pl.DataFrame, by: list[str], mark: Callable[[pl.DataFrame], pl.DataFrame]) -> pl.DataFrame:

@@ -49,8 +49,11 @@ class Verdicts:
         self.has_benign = any(one.kind == "benign" for one in own)
         self.has_threat = any(one.kind == "threat" for one in own)
 
-    def deciding(self, request: Request, time_s: int) -> Verdict | None:
+    def deciding(self, request: Request, time_s: int, is_exposure: bool = False) -> Verdict | None:
+        """A secret that a friend could download is exposed all the same. Only its path can excuse that."""
         for verdict, expires_s, tests in self._rules:
+            if is_exposure and verdict.kind == "benign" and "path" not in verdict.pattern:
+                continue
             if time_s < expires_s and all(test(request[position]) for position, test in tests):
                 return verdict
         return None
@@ -60,10 +63,10 @@ def _rule(verdict: Verdict) -> _Rule:
     tests: list[tuple[int, Callable[[str], bool]]] = []
     for name, label in verdict.pattern.items():
         if name.startswith("client_"):
-            tests.append((0, partial(_is_within, address_range(label))))
+            tests.append((0, partial(is_within, address_range(label))))
         else:
             position = Request._fields.index(name.removeprefix("user_"))
-            tests.append((position, partial(_fits, label.split("*"))))
+            tests.append((position, partial(fits, label.split("*"))))
     return _Rule(verdict, verdict.expires.timestamp() if verdict.expires else float("inf"), tests)
 
 
@@ -75,11 +78,11 @@ def address_range(label: str) -> tuple[bytes, bytes] | None:
     return packed(str(network.network_address)), packed(str(network.broadcast_address))
 
 
-def _is_within(bounds: tuple[bytes, bytes] | None, address: str) -> bool:
+def is_within(bounds: tuple[bytes, bytes] | None, address: str) -> bool:
     return bounds is not None and bounds[0] <= packed(address) <= bounds[1]
 
 
-def _fits(parts: list[str], text: str) -> bool:
+def fits(parts: list[str], text: str) -> bool:
     """Match a glob that is split at its stars, in one pass."""
     if len(parts) == 1:
         return text == parts[0]

@@ -1,6 +1,5 @@
 """One entity's incidents, step by step in its own time."""
 
-from collections import Counter
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from functools import cache
@@ -21,6 +20,7 @@ from helios_stream.analysis.incidents.kinds.intrusion import INTRUSION, Intrusio
 from helios_stream.analysis.incidents.kinds.login_tries import Endpoints
 from helios_stream.analysis.incidents.kinds.probing import PROBING, Probing
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
+from helios_stream.analysis.incidents.known.secrets import SECRETS
 from helios_stream.analysis.incidents.signals import STEP_S, Signal
 from helios_stream.analysis.incidents.site import Answer, Site
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts
@@ -63,14 +63,12 @@ class Watch:
 
     The incidents do not depend on how the steps are grouped, nor on saving and loading in between. A signal
     from before the present step is judged as it comes, and counts in no rate whose minute or hour is over.
-    `hidden_secrets` counts, for each benign verdict, the successful requests for secrets that it hid.
     """
 
     def __init__(self, entity: str, verdicts: Iterable[Verdict] = (), state: State | None = None) -> None:
         self._state = state or State(Incidents(entity))
         self._verdicts = Verdicts(verdicts, entity)
         self.entity = entity
-        self.hidden_secrets: Counter[str] = Counter()
         # Incidents from before a verdict that calls all their requests benign, and how many those were.
         open_now = self._state.incidents.open.values() if self._verdicts.has_benign else ()
         self._excused = {one.id: one.requests for one in open_now if self._is_excused(one)}
@@ -190,22 +188,23 @@ class Watch:
 
     def _is_benign(self, signal: Signal) -> bool:
         request = Request(signal.address, signal.agent, signal.method, signal.path)
-        verdict = self._verdicts.deciding(request, signal.first_s)
-        if verdict is None or verdict.kind != "benign":
-            return False
-        if signal.secret and signal.status in (200, 206) and signal.size and "path" not in verdict.pattern:
-            self.hidden_secrets[verdict.id] += signal.requests
-        return True
+        is_served_secret = (
+            bool(signal.secret) and signal.status in (200, 206) and SECRETS[signal.secret].is_sure
+        )
+        verdict = self._verdicts.deciding(request, signal.first_s, is_served_secret)
+        return verdict is not None and verdict.kind == "benign"
 
     def _is_excused(self, incident: Incident) -> bool:
         """A large incident is judged by its busiest paths."""
         paths = sorted(incident.paths.values(), key=lambda one: -one.requests)
         del paths[_MOST_EXCUSES // max(len(incident.clients), 1) :]
-        verdicts = (
-            self._verdicts.deciding(Request(address, client.agent, path.method, path.path), incident.last_s)
+        requests = (
+            Request(address, client.agent, path.method, path.path)
             for address, client in incident.clients.items()
             for path in paths
         )
+        is_exposure = incident.kind == EXPOSURE.name
+        verdicts = (self._verdicts.deciding(one, incident.last_s, is_exposure) for one in requests)
         return all(verdict and verdict.kind == "benign" for verdict in verdicts)
 
     def _shown(self, incidents: Iterable[Incident]) -> list[Incident]:

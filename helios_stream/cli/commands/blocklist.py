@@ -10,8 +10,8 @@ from helios_stream.analysis.incidents.watch import KINDS
 from helios_stream.cli.options import connected, with_settings
 from helios_stream.review.blocklist import FORMATS, USUAL_KINDS, Choice, attackers, write
 from helios_stream.settings import Settings
+from helios_stream.stream.state.decision_topics import VerdictTopic
 from helios_stream.stream.state.incident_topic import IncidentTopic, need_incidents
-from helios_stream.stream.state.verdict_topic import VerdictTopic
 
 
 @click.command()

@@ -20,8 +20,10 @@ from helios_stream.errors import DrainStoppedError, HeliosError, SettingsError
 from helios_stream.review.archive.topic_archive import TopicArchive
 from helios_stream.review.console.access import Access
 from helios_stream.review.evidence.topic_log import TopicLog
+from helios_stream.review.incidents.index import IncidentIndex
+from helios_stream.review.incidents.topic_incidents import TopicIncidents
 from helios_stream.review.pages.commands import PLACEHOLDER, Commands
-from helios_stream.review.report import Report
+from helios_stream.review.report.report import Report
 from helios_stream.running import run, serve_console
 from helios_stream.settings import Settings
 from helios_stream.simulator import Planted, Simulation, render
@@ -32,7 +34,7 @@ from helios_stream.stream.kafka.topic_reader import TopicReader
 
 # Compressed, this much fits the embedded broker.
 _SITES, _HOURS, _EVENTS, _ATTACKS = 30, 20, 350_000, 7
-_LOG_TOPIC_PARTITIONS = 4
+_PARTITIONS = 4  # What the embedded broker gives every topic.
 _READ_LIMIT_S = 15
 _NOTE = (
     "The traffic is simulated. To try verdicts and blocking rules on it, run helios demo --serve. "
@@ -75,10 +77,10 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
             http=settings.http,
             token=settings.token,
             drain=True,
-            incidents=False,  # Its signals would not fit the embedded broker.
+            watch_partitions=_PARTITIONS,
         )
         kafka = stack.enter_context(connected(settings))
-        sender = Sender(kafka, topic, _LOG_TOPIC_PARTITIONS, lines_per_message=500)
+        sender = Sender(kafka, topic, _PARTITIONS, lines_per_message=500)
         for batch in simulation.batches():
             sender.send(render(batch))
         sender.flush()
@@ -97,8 +99,10 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
         took = time.monotonic() - began
         click.echo(f"Published {len(records):,} records of {counted:,} requests in {took:.0f} s.\n", err=True)
         _compare(simulation.planted, records)
+        with closing(TopicIncidents(kafka)) as published:
+            incidents = published.index()
         try:
-            _write_report(kafka, report)
+            _write_report(kafka, incidents, report)
         except HeliosError as error:
             if not serve:
                 raise
@@ -107,14 +111,13 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
             serve_console(kafka, stop, lambda url: click.echo(f"Serving on {url} until Ctrl-C.", err=True))
 
 
-def _write_report(kafka: Kafka, path: Path) -> None:
+def _write_report(kafka: Kafka, incidents: IncidentIndex, path: Path) -> None:
     click.get_text_stream("stdout").flush()
     with closing(TopicArchive(kafka)) as archive, closing(TopicLog(kafka, archive)) as log:
         archive.refresh()
-        report = Report(archive, kafka.settings, Commands([], kafka.settings), [])
-        collector = report.collector
-        log.collect(collector, collector.own_windows + collector.earlier_windows, _READ_LIMIT_S)
-        report.write(path, "the demo", [_NOTE])
+        report = Report(archive, incidents, kafka.settings, Commands([], kafka.settings))
+        log.collect(report.collector, _READ_LIMIT_S)
+        report.write(path, "the demo", [_NOTE], _READ_LIMIT_S)
     click.echo(f"\nWrote {path}. Open it for the charts, the evidence and the drafted rules.", err=True)
 
 

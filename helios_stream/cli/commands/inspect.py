@@ -3,28 +3,75 @@
 import click
 
 from helios_stream.analysis.records import iso
-from helios_stream.cli.findings import Subject, collect, time_limit_option, with_source_settings, with_subject
+from helios_stream.cli import stories
+from helios_stream.cli.naming import Naming, time_limit_option, with_naming, with_source_settings
 from helios_stream.cli.options import json_option
+from helios_stream.cli.sources import opened
 from helios_stream.cli.tables import Terminal, pattern, print_json
+from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
-from helios_stream.review.evidence.model import TITLES, Evidence
-from helios_stream.review.finding import NotFoundError
-from helios_stream.review.pages.wording import percent
+from helios_stream.review.evidence.collector import Collector
+from helios_stream.review.evidence.model import Evidence, identity
+from helios_stream.review.evidence.trail import following
+from helios_stream.review.finding import Finding, NotFoundError
+from helios_stream.review.incidents.followed import Followed
+from helios_stream.review.incidents.triage import Standings
 from helios_stream.settings import Settings
 
 
 @click.command()
-@with_subject
+@with_naming
+@click.option(
+    "--follow",
+    metavar="WHAT",
+    help="Or else an address, a network or a path, across all time and entities. A path may hold *.",
+)
 @time_limit_option
 @json_option
 @with_source_settings
-def inspect(subject: Subject, limit_s: int, as_json: bool, settings: Settings) -> None:
-    """Show the requests behind a finding: their top clients, paths, user agents and statuses, and samples.
+def inspect(naming: Naming, follow: str | None, limit_s: int, as_json: bool, settings: Settings) -> None:
+    """Show the requests behind an incident or a finding, or follow a client, a network or a path.
 
-    It reads the files again, or with --brokers the window's part of the log topic.
+    It reads the files again, or with --brokers the log topic.
     """
-    finding, collector = collect(subject, settings, limit_s, for_rule=False)
-    evidence = collector.evidence(finding)
+    if follow is not None:
+        if naming != Naming(naming.paths, pattern={}):
+            raise SettingsError(
+                "--follow goes across all entities and times. Give it without any other name."
+            )
+        _follow(Followed.need(follow), naming, limit_s, as_json, settings)
+        return
+    naming.check()
+    with opened(naming, settings) as source:
+        subject = source.named(naming)
+        if isinstance(subject, Finding):
+            collector = Collector(source.settings, evidence=[subject])
+            source.log.collect(collector, limit_s)
+            _show_evidence(collector.evidence(subject), as_json)
+            return
+        collector = Collector(source.settings, trails=[subject])
+        source.log.collect(collector, limit_s)
+        standing, trail = Standings(source.triage.triage()).of(subject), collector.trail(subject)
+    if as_json:
+        print_json([identity(subject) | trail.to_dict()])
+    else:
+        stories.incident(Terminal(), subject, source.incidents, standing, trail)
+
+
+def _follow(followed: Followed, naming: Naming, limit_s: int, as_json: bool, settings: Settings) -> None:
+    with opened(naming, settings, incidents=True) as source:
+        collector = Collector(source.settings, trails=[followed])
+        source.log.collect(collector, limit_s)
+        standings = Standings(source.triage.triage())
+    trail = collector.trail(followed)
+    if as_json:
+        print_json([following(followed, source.incidents, trail)])
+    else:
+        stories.followed(Terminal(), followed, source.incidents.following(followed), standings, trail)
+
+
+def _show_evidence(evidence: Evidence, as_json: bool) -> None:
+    finding = evidence.finding
     if not evidence.requests:
         advice = " ".join(evidence.gaps) or "Check --for, --pattern and --at: letter case matters."
         raise NotFoundError(
@@ -34,22 +81,4 @@ def inspect(subject: Subject, limit_s: int, as_json: bool, settings: Settings) -
     if as_json:
         print_json([evidence.to_dict()])
     else:
-        _show(evidence, Terminal())
-
-
-def _show(evidence: Evidence, terminal: Terminal) -> None:
-    finding, total = evidence.finding, evidence.requests
-    terminal.line(f"{iso(finding.start)}  {shown(finding.entity, 80)}  {pattern(finding.pattern)}", "bold")
-    share = percent(total, evidence.entity_requests)
-    terminal.line(f"{total:,} of {evidence.entity_requests:,} requests ({share})")
-    if evidence.gaps:
-        terminal.line(f"Partial. {shown(' '.join(evidence.gaps), 600)}", "yellow")
-    width = len(f"{total:,}")
-    for field, top in evidence.top.items():
-        terminal.line(f"\n{TITLES[field]} ({top.distinct:,})", "bold")
-        for count in top.values:
-            value = "(not logged)" if count.value is None else shown(count.value, 500)
-            terminal.line(f"  {count.requests:{width},}  {percent(count.requests, total):>6}  {value}")
-    terminal.line("\nSample lines", "bold")
-    for sample in evidence.samples:
-        terminal.line(f"  {shown(sample.source)}: {shown(sample.line, 2000)}")
+        stories.finding(Terminal(), evidence)

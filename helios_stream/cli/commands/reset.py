@@ -17,12 +17,15 @@ _HOLDS = {
     "signals": "the requests that incidents are judged from",
     "watch-state": "what incidents have learned of each site",
     "incidents": "the published incidents",
+    "triage": "which incidents were acknowledged or closed",
     "rejects": "the lines that could not be read",
 }
 
 
 @click.command()
-@click.option("--with-verdicts", is_flag=True, help="Delete the verdicts too. No log can bring them back.")
+@click.option(
+    "--with-verdicts", is_flag=True, help="Delete verdicts and triage too. No log brings them back."
+)
 @click.option("--yes", is_flag=True, help="Do not ask.")
 @with_settings("brokers", "app_id", "kafka")
 def reset(with_verdicts: bool, yes: bool, settings: Settings) -> int:
@@ -37,7 +40,8 @@ def reset(with_verdicts: bool, yes: bool, settings: Settings) -> int:
                 f"Workers of {settings.app_id} are running: the group {running[0]} has members. Stop them "
                 "all first. One that was killed leaves its groups within a few seconds."
             )
-        topics = [name for name in stored.topics if with_verdicts or name != kafka.topics.verdicts]
+        decisions = (kafka.topics.verdicts, kafka.topics.triage)
+        topics = [name for name in stored.topics if with_verdicts or name not in decisions]
         if not (topics or stored.groups):
             click.echo(f"The app id {settings.app_id} has nothing to delete at {settings.brokers}.")
             return 0
@@ -48,8 +52,8 @@ def reset(with_verdicts: bool, yes: bool, settings: Settings) -> int:
             click.echo(f"  topic {name}: {holds} ({counted(stored.topics[name], 'offset')})")
         for name in stored.groups:
             click.echo(f"  group {name}")
-        has_verdicts = kafka.topics.verdicts in stored.topics.keys() - topics
-        click.echo(f"It keeps the log topic{f' and {kafka.topics.verdicts}' * has_verdicts}.")
+        kept = ["the log topic", *(name for name in stored.topics if name not in topics)]
+        click.echo(f"It keeps {' and '.join(kept)}.")
         if not (yes or _agrees()):
             click.echo("Nothing was deleted. To go ahead without being asked, give --yes.", err=True)
             return 1

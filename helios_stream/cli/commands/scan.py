@@ -1,16 +1,14 @@
 """`helios scan`."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable
-from contextlib import closing
-from functools import partial
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from helios_stream.analysis.incidents.incident import SEVERITIES
-from helios_stream.analysis.records import ClosedWindow, Record
+from helios_stream.analysis.records import ClosedWindow
 from helios_stream.cli.options import alerts_option, json_option, warn, with_settings
 from helios_stream.cli.progress_bar import progress_bar
 from helios_stream.cli.tables import Terminal, print_json
@@ -18,17 +16,17 @@ from helios_stream.errors import SettingsError
 from helios_stream.scanning.file_scan import FileScan
 from helios_stream.settings import ANALYSIS, FILES, INCIDENTS, INPUT, Settings
 
-if TYPE_CHECKING:
-    from helios_stream.cli.scan_report import ScanReport
-
 
 @click.command()
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True)
 @json_option
 @alerts_option
 @click.option(
-    "--incidents", is_flag=True, help="Print only incidents: who attacks, how, and whether it worked."
+    "--incidents/--no-incidents",
+    default=None,
+    help="Print only incidents, and all of them. Or do not look for any, which is much faster.",
 )
+@click.option("--recommendations", is_flag=True, help="Print only recommendations, for every window.")
 @click.option(
     "--report",
     type=Path,
@@ -41,58 +39,60 @@ def scan(
     paths: tuple[str, ...],
     as_json: bool,
     only_alerts: bool,
-    incidents: bool,
+    incidents: bool | None,
+    recommendations: bool,
     report: Path | None,
     settings: Settings,
 ) -> int:
-    """Analyse log files, folders and archives, or - for stdin. Files and lines may come in any order."""
-    if incidents and only_alerts:
-        raise SettingsError("Give --incidents or --alerts, but not both.")
-    files = FileScan(paths, settings, windows=report is not None or not incidents, incidents=incidents)
-    show = _print_incidents if incidents else partial(_print_windows, only_alerts=only_alerts)
-    if report is None:
-        show(files, _read(files, None), as_json)
-    else:
-        from helios_stream.cli.scan_report import ScanReport
+    """Analyse log files, folders and archives, or - for stdin. Files and lines may come in any order.
 
-        with closing(ScanReport(report, files, paths)) as reporting:
-            show(files, _read(files, reporting), as_json)
-            reporting.write()
+    It prints what needs you first: incidents, then alerts and recommendations. --json prints the records.
+    """
+    if bool(incidents) + only_alerts + recommendations > 1:
+        raise SettingsError("Give only one of --incidents, --alerts and --recommendations.")
+    is_overview = not (incidents or only_alerts or recommendations or as_json)
+    has_incidents = bool(is_overview or report) if incidents is None else incidents
+    files = FileScan(paths, settings, windows=bool(report) or not incidents, incidents=has_incidents)
+    with ExitStack() as stack:
+        review = None
+        if report or not (as_json or recommendations):
+            from helios_stream.cli.scan_review import ScanReview
+
+            review = stack.enter_context(closing(ScanReview(files, paths, report)))
+        with progress_bar(files.files, "Reading") as update:
+            files.count(update, review.chunks() if review else None)
+        closed = review.archive.keep(files.close_windows()) if review else files.close_windows()
+        counts = _print_windows(closed, settings, as_json and not incidents, recommendations, only_alerts)
+        found = files.find_incidents() if has_incidents else None
+        if incidents and as_json:
+            print_json(found or [])
+        if review:
+            review.take(found)
+        if review and not (as_json or recommendations):
+            review.show(incidents=bool(incidents), alerts=only_alerts)
+        severities = Counter(one["severity"] for one in found or [])
+        listed = "Incidents: " + ", ".join(f"{severities[name]:,} {name}" for name in SEVERITIES[::-1])
+        _summarise(files, ". ".join([listed] * has_incidents + [counts] * (not incidents)))
+        if review:
+            review.write_report()
     return 1 if files.files.damage else 0
 
 
-def _read(files: FileScan, report: "ScanReport | None") -> Iterable[ClosedWindow]:
-    with progress_bar(files.files, "Reading") as update:
-        files.count(update, report.log.first_pass() if report else None)
-    return report.archive.keep(files.close_windows()) if report else files.close_windows()
-
-
-def _print_incidents(files: FileScan, closed: Iterable[ClosedWindow], as_json: bool) -> None:
-    deque(closed, maxlen=0)  # A report needs them.
-    incidents = files.find_incidents()
-    if as_json:
-        print_json(incidents)
-    else:
-        Terminal().incidents(incidents)
-    severities = Counter(incident["severity"] for incident in incidents)
-    _summarise(files, "Incidents: " + ", ".join(f"{severities[name]:,} {name}" for name in SEVERITIES[::-1]))
-
-
-def _print_windows(files: FileScan, closed: Iterable[ClosedWindow], as_json: bool, only_alerts: bool) -> None:
-    terminal = Terminal()
-    alerting: list[Record] = []
-    windows = 0
+def _print_windows(
+    closed: Iterable[ClosedWindow], settings: Settings, as_json: bool, as_tables: bool, only_alerts: bool
+) -> str:
+    """Go through them, whether they are printed or not, and give their counts."""
+    terminal, windows, alerts = Terminal(), 0, 0
     for window in closed:
         windows += 1
-        alerting += [record for record in window.records if record["alerts"]]
+        alerts += sum(
+            as_json or one["status"] == "new" for record in window.records for one in record["alerts"]
+        )
         if as_json:
             print_json(record for record in window.records if record["alerts"] or not only_alerts)
-        elif not only_alerts:
-            terminal.recommendations(window.records, files.settings.entity)
-            terminal.line()
-    if not as_json:
-        terminal.alerts(alerting)  # Last, where they stay on the screen.
-    _summarise(files, f"Windows: {windows:,}. Alerts: {sum(len(record['alerts']) for record in alerting):,}")
+        elif as_tables:
+            terminal.recommendations(window.records, settings.entity)
+    return f"Windows: {windows:,}. Alerts: {alerts:,}"
 
 
 def _summarise(files: FileScan, found: str) -> None:

@@ -1,33 +1,38 @@
 """`helios verdict`."""
 
-import getpass
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from helios_stream.analysis.incidents.verdicts import is_for_incidents
+from helios_stream.analysis.records import iso
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.analysis.wording import counted
-from helios_stream.cli import findings
-from helios_stream.cli.findings import Subject
-from helios_stream.cli.options import connected, json_option, warn, with_settings
+from helios_stream.cli import sources
+from helios_stream.cli.naming import Naming, with_naming, with_source_settings
+from helios_stream.cli.options import connected, json_option, login_name, warn, with_settings
 from helios_stream.cli.tables import Terminal, pattern, print_json
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
+from helios_stream.review.hidden import Hidden, hidden_by
 from helios_stream.review.verdicts import (
     VerdictStore,
     is_expired,
     new_verdict,
     newer_than,
     newest_first,
+    patterns_for,
     undo,
 )
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.settings import FILES, Settings
 
 _with_store_settings = with_settings(FILES, "brokers", "app_id", "kafka")
+_LISTED = 15
 
 
 @click.group()
@@ -37,40 +42,72 @@ def verdict() -> None:
 
 @verdict.command()
 @click.argument("kind", type=click.Choice(["benign", "threat"]))
-@findings.with_subject
+@with_naming
 @click.option("--all-entities", is_flag=True, help="For every entity, not one.")
 @click.option("--reason", required=True, help="Why, for whoever reads it later.")
 @click.option("--author", help="By default, your login name.")
 @click.option("--expires", metavar="TIME", help="A duration such as 7d, or a time. By default never.")
+@click.option("--dry-run", is_flag=True, help="Show what it would have hidden, and save nothing.")
+@click.option("--force", is_flag=True, help="Save it even if it would hide a high incident.")
 @json_option
-@findings.with_source_settings
+@with_source_settings
 def add(
     kind: str,
-    subject: Subject,
+    naming: Naming,
     all_entities: bool,
     reason: str,
     author: str | None,
     expires: str | None,
+    dry_run: bool,
+    force: bool,
     as_json: bool,
     settings: Settings,
-) -> None:
-    """Give a verdict. It replaces any on the same entity and pattern. Files are needed only for --alert.
+) -> int:
+    """Give a verdict. It replaces any on the same entity and pattern.
 
-    For incidents, a pattern names client_ip, client_network, path or user_agent. The last two may hold *.
+    With files or --brokers, it first shows what a benign one would have hidden. For incidents, a pattern
+    names client_ip, client_network, path or user_agent. The last two may hold *.
     """
-    if not subject.alert and not (subject.pattern and bool(subject.entity) != all_entities):
+    is_named = naming.alert or naming.incident
+    if not is_named and not (naming.pattern and bool(naming.entity) != all_entities):
         raise SettingsError(
-            "Give --alert ID, or --pattern CATEGORY=LABEL with --for ENTITY or --all-entities."
+            "Give --incident ID, --alert ID, or --pattern CATEGORY=LABEL with --for ENTITY or --all-entities."
         )
-    is_file = bool(subject.paths) or _is_file(settings)
-    entity, labels, categories = _resolve(subject, settings, is_file)
-    fields = {"kind": kind, "entity": None if all_entities else entity, "pattern": labels, "expires": expires}
-    given = new_verdict(fields | {"author": author or _login_name(), "reason": reason}, categories)
+    is_file, is_benign = bool(naming.paths) or _is_file(settings), kind == "benign"
+    if is_file and not naming.paths and (is_named or dry_run):
+        raise SettingsError(
+            "Helios must see the log for that: name the files that raised it, or give --brokers."
+        )
+    fields = {"kind": kind, "expires": expires, "author": author or login_name(), "reason": reason}
+    naming = replace(naming, is_for_all=all_entities, time=naming.time if naming.alert else None)
+    hidden = None
+    if is_file and not naming.paths:
+        given = [
+            new_verdict(fields | {"entity": naming.entity, "pattern": naming.pattern}, settings.categories)
+        ]
+    else:
+        with sources.opened(naming, settings, incidents=is_benign, alerts=is_benign) as source:
+            entity, patterns = _named(naming, source, kind)
+            fields["entity"] = None if all_entities else entity
+            given = [new_verdict(fields | {"pattern": one}, source.settings.categories) for one in patterns]
+            hidden = hidden_by(given, source.archive.all_episodes(), source.incidents) if is_benign else None
+    if hidden:
+        _show_hidden(hidden)
+        if not (force or dry_run):
+            hidden.check(meant=None if naming.pattern else naming.incident)
+    elif is_benign:
+        click.echo(
+            "To see what it would have hidden, run this again with the log's files and --dry-run.", err=True
+        )
+    if dry_run or (hidden and not force and not _agrees(hidden)):
+        _show(given, as_json)
+        click.echo("Nothing was saved.", err=True)
+        return 0 if dry_run else 1
     with _store(settings, is_file) as (store, name):
-        store.put(given)
-    _show([given], as_json)
-    when = "the next scan" if is_file else "the next window that closes"
-    click.echo(f"Saved in {name}. It applies from {when}.", err=True)
+        store.put(*given)
+    _show(given, as_json)
+    click.echo(f"Saved in {name}. It applies from {'the next scan' if is_file else 'now on'}.", err=True)
+    return 0
 
 
 @verdict.command("list")
@@ -153,24 +190,34 @@ def _is_file(settings: Settings) -> bool:
     return bool(flags["verdicts"]) or not settings.brokers
 
 
-def _resolve(
-    subject: Subject, settings: Settings, is_file: bool
-) -> tuple[str | None, dict[str, str], Sequence[str]]:
-    """The entity, the pattern, and the categories that a pattern may name."""
-    if subject.alert and is_file:
-        if not subject.paths:
-            raise SettingsError("To find the alert, name the files that raised it, or give --brokers.")
-        with findings.in_files(subject, settings) as (finding, _):
-            return finding.entity, finding.pattern, settings.categories
-    if subject.alert:
-        with findings.published(settings) as (_, archive):
-            finding = findings.named(subject, archive)
-            return finding.entity, finding.pattern, list(finding.pattern)
-    if is_file:
-        return subject.entity, subject.pattern, settings.categories
-    with findings.published(settings) as (_, archive):
-        categories = archive.facts(archive.window())["categories"] if archive.windows else settings.categories
-        return subject.entity, subject.pattern, categories
+def _named(naming: Naming, source: sources.Source, kind: str) -> tuple[str | None, list[dict[str, str]]]:
+    """The entity, and a pattern for each verdict."""
+    if naming.alert:
+        finding = source.finding(naming)
+        return finding.entity, [finding.pattern]
+    if naming.incident:
+        incident = source.incidents.get(naming.incident)
+        return incident.entity, [naming.pattern] if naming.pattern else patterns_for(incident.whole(), kind)
+    return naming.entity, [naming.pattern or {}]
+
+
+def _show_hidden(hidden: Hidden) -> None:
+    incidents = [f"{one.id}  {one.severity:6}  {one.entity}  {one.summary}" for one in hidden.incidents]
+    alerts = [
+        f"{one.peak.id}  {what}  {one.peak.entity}  {iso(one.peak.start)}  {pattern(one.peak.pattern)}"
+        for what, episodes in (("alert ", hidden.alerts), ("partly", hidden.overlapping))
+        for one in episodes
+    ]
+    click.echo(hidden.sentence(), err=True)
+    for lines in (incidents, alerts):
+        for line in lines[:_LISTED] + [f"and {len(lines) - _LISTED:,} more"] * (len(lines) > _LISTED):
+            click.echo(f"  {shown(line, 600)}", err=True)
+
+
+def _agrees(hidden: Hidden) -> bool:
+    """A person at a terminal is asked, if it hides more than one thing. A program is not."""
+    is_wide = len(hidden.alerts) + len(hidden.incidents) > 1
+    return not (is_wide and sys.stdin.isatty() and sys.stderr.isatty()) or click.confirm("Save it?", err=True)
 
 
 @contextmanager
@@ -179,17 +226,10 @@ def _store(settings: Settings, is_file: bool, flag: str = "--app-id") -> Iterato
         file = VerdictFile(settings.verdicts)
         yield file, str(file.path)
         return
-    from helios_stream.stream.state.verdict_topic import VerdictTopic
+    from helios_stream.stream.state.decision_topics import VerdictTopic
 
-    with findings.pipeline(settings, flag) as kafka, closing(VerdictTopic(kafka)) as topic:
+    with sources.pipeline(settings, flag) as kafka, closing(VerdictTopic(kafka)) as topic:
         yield topic, f"the topic {kafka.topics.verdicts}"
-
-
-def _login_name() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        raise SettingsError("Say who gives the verdict: --author NAME.") from None
 
 
 def _show(verdicts: Sequence[Verdict], as_json: bool) -> None:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import orjson
@@ -11,16 +12,31 @@ from helios_stream.analysis.records import Record, iso
 from helios_stream.analysis.summary import Summary
 from helios_stream.logs.advice import shown
 from helios_stream.review.archive.index import Alert, Index, Window, summary_head
-from helios_stream.review.finding import Finding, NotFoundError, Pattern, in_order, read_time
+from helios_stream.review.finding import Finding, NotFoundError, Pattern, has_all, in_order, read_time
 
 T = TypeVar("T")
 
 
 class Episode(NamedTuple):
-    """One alert over the windows that it lasted, with its highest score."""
+    """One alert over the windows that it lasted, with its highest score. `peak` has the most requests."""
 
     latest: Alert
+    peak: Alert
     score: float
+    has_ended: bool
+
+    @property
+    def shown(self) -> Alert:
+        """The window that tells of it best."""
+        return self.peak if self.has_ended else self.latest
+
+    @property
+    def is_crawler(self) -> bool:
+        return self.peak.is_crawler
+
+    @property
+    def status(self) -> str:
+        return "ended" if self.has_ended else "new" if self.latest.since == self.latest.start else "ongoing"
 
 
 class Archive(ABC):
@@ -67,7 +83,7 @@ class Archive(ABC):
         keys = [
             (-alerts[name], name not in threatened, -requests, name, position)
             for position, (name, requests) in enumerate(zip(window.entities, window.requests, strict=False))
-            if _has_all(words, [name])
+            if has_all(words, [name])
         ]
         return [key[-1] for key in sorted(keys)]
 
@@ -100,17 +116,38 @@ class Archive(ABC):
     ) -> list[Episode]:
         """The alerts of one window or of all, the latest first. The query's words are all to be found."""
         found: dict[tuple[str, int], Episode] = {}
-        for alert in (alert for one in ([window] if window else self.windows) for alert in one.alerts):
-            _, score = found.get((alert.id, alert.since), (alert, 0.0))
-            found[alert.id, alert.since] = Episode(alert, max(score, alert.score))
+        windows = self.windows
+        going_on = {(alert.id, alert.since) for one in windows[-1:] for alert in one.alerts}
+        for alert in (alert for one in ([window] if window else windows) for alert in one.alerts):
+            key = alert.id, alert.since
+            _, peak, score, _ = found.get(key, (alert, alert, 0.0, False))
+            peak = alert if alert.observed > peak.observed else peak
+            found[key] = Episode(alert, peak, max(score, alert.score), key not in going_on)
         words = query.casefold().split()
         chosen = (
             one
             for one in found.values()
             if entity in (None, one.latest.entity)
-            and _has_all(words, [one.latest.id, one.latest.entity, *one.latest.pattern.values()])
+            and has_all(words, [one.latest.id, one.latest.entity, *one.latest.pattern.values()])
         )
         return sorted(chosen, key=lambda one: (-one.latest.start, -one.score, one.latest.id))
+
+    def all_episodes(self) -> list[Episode]:
+        """It waits for the older windows."""
+        self.until(lambda: False)
+        return self.episodes()
+
+    def episode_of(self, finding: Finding) -> Episode | None:
+        """The alert that a finding is a window of."""
+        own = self.episodes(entity=finding.entity)
+        return next(
+            (
+                one
+                for one in own
+                if (one.latest.pattern, one.latest.since) == (finding.pattern, finding.since)
+            ),
+            None,
+        )
 
     def elsewhere(self, window: Window, query: str, limit: int) -> list[tuple[str, int]]:
         """Entities that fit the query but are not in the window, each with its latest window's start."""
@@ -120,7 +157,7 @@ class Archive(ABC):
             if len(found) < limit and not seen.issuperset(other.entities):
                 new = set(other.entities) - seen
                 seen |= new
-                found += [(name, other.start) for name in sorted(new) if _has_all(words, [name])]
+                found += [(name, other.start) for name in sorted(new) if has_all(words, [name])]
         return found[:limit]
 
     def alert(self, alert_id: str, time: int | None = None) -> Finding:
@@ -143,7 +180,9 @@ class Archive(ABC):
         """Any pattern of an entity that has a record in the window."""
         window = self.window(time)
         labels = in_order(pattern, self.facts(window)["categories"])
-        return finding_in(self.record(window, entity), dict(labels))
+        found = finding_in(self.record(window, entity), dict(labels))
+        episode = self.episode_of(found)
+        return replace(found, until=episode.latest.start) if episode else found
 
     def _parts(self, window: Window, numbers: Sequence[int]) -> list[bytes]:
         parts = self._fetch_parts([window.parts[number] for number in numbers])
@@ -168,10 +207,3 @@ def finding_in(record: Record, pattern: Pattern) -> Finding:
         (read_time(one["first_seen"]) for one in record["alerts"] if one["pattern"] == pattern), start
     )
     return Finding(record["entity"], tuple(pattern.items()), start, since, record["requests"])
-
-
-def _has_all(words: Sequence[str], texts: Iterable[str]) -> bool:
-    if not words:
-        return True
-    text = " ".join(texts).casefold()
-    return all(word in text for word in words)

@@ -27,6 +27,7 @@ class Alert(NamedTuple):
     known_threat: bool
     trend: "array[float]"
     lasted: int
+    is_crawler: bool
 
 
 class Row(NamedTuple):
@@ -54,6 +55,7 @@ class Row(NamedTuple):
                 *(one["observed"], one["expected"], one["score"], one["known_threat"]),
                 array("f", [point["observed"] for point in one["timeline"]]),
                 sum(point["window_start"] >= one["first_seen"] for point in one["timeline"]),
+                bool(one.get("declared_crawler")),
             )
             for one in record["alerts"]
         )

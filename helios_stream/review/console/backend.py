@@ -3,31 +3,35 @@
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from helios_stream.analysis.incidents.describe import Published
-from helios_stream.logs.advice import shown
+from helios_stream.analysis.verdicts import Verdict
 from helios_stream.review.archive.topic_archive import TopicArchive
 from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.model import Evidence
+from helios_stream.review.evidence.selection import Subject
 from helios_stream.review.evidence.topic_log import TopicLog
-from helios_stream.review.finding import Finding, NotFoundError
-from helios_stream.rules import Rule
+from helios_stream.review.evidence.trail import Trail
+from helios_stream.review.finding import Finding
+from helios_stream.review.hidden import Hidden, hidden_by
+from helios_stream.review.incidents.followed import Followed
+from helios_stream.review.incidents.index import IncidentIndex, Listed
+from helios_stream.review.incidents.topic_incidents import TopicIncidents
+from helios_stream.review.incidents.triage import Standings
+from helios_stream.rules import Options, Rule
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.state.decision_topics import TriageTopic, VerdictTopic
 from helios_stream.stream.state.delays import Delays, OffTime
 from helios_stream.stream.state.incident_topic import (
     IncidentMessage,
     IncidentTopic,
-    last_message,
     need_incidents,
 )
 from helios_stream.stream.state.state_topic import read_checkpoint
-from helios_stream.stream.state.verdict_topic import VerdictTopic
 
-READ_LIMIT_S = 10
-
-_MOST_CACHED = 3
+_READ_LIMIT_S, _RULE_LIMIT_S = 10, 30  # A person is waiting, and the agents share the processor.
+_MOST_CACHED = 8
 _KEPT_S = 600
 _DELAYS_KEPT_S = 10  # Reading them takes a new client, which not every page should wait for.
 
@@ -35,7 +39,6 @@ _DELAYS_KEPT_S = 10  # Reading them takes a new client, which not every page sho
 @dataclass
 class _Cached:
     collector: Collector
-    has_earlier: bool = False
     read_at: float = field(default_factory=time.monotonic)
 
 
@@ -44,11 +47,11 @@ class Backend:
 
     def __init__(self, kafka: Kafka) -> None:
         self._kafka, self.settings = kafka, kafka.settings
-        self.verdicts = VerdictTopic(kafka)
-        self._incidents = IncidentTopic(kafka)
+        self.verdicts, self.triage = VerdictTopic(kafka), TriageTopic(kafka)
+        self._incidents, self._all_incidents = IncidentTopic(kafka), TopicIncidents(kafka)
         self._archive = TopicArchive(kafka)
         self._log = TopicLog(kafka, self._archive)
-        self._cache: dict[Finding, _Cached] = {}
+        self._cache: dict[tuple[str, Subject], _Cached] = {}
         self._lock = threading.Lock()
         self._delays = (-math.inf, Delays())  # With when they were read.
 
@@ -72,44 +75,64 @@ class Backend:
         need_incidents(self._kafka)
         return self._incidents.all()
 
-    def incident(self, name: str) -> Published:
-        """Raises NotFoundError."""
-        found = next((one for one in self.open_incidents() if one.id == name), None)
-        found = found or last_message(self._kafka, name)
-        if found and found.incident:
-            return found.incident
-        raise NotFoundError(
-            f"The incident {shown(name, 40)} was withdrawn: it proved wrong, a verdict calls it benign, or "
-            "it goes on under another id."
-            if found
-            else f"There is no incident {shown(name, 40)}. It may be older than the retention, or withdrawn."
-        )
+    def incidents(self, needed: bool = False) -> IncidentIndex:
+        """Up to date. If they are `needed`, it is an error that the pipeline has none."""
+        if needed:
+            need_incidents(self._kafka)
+        return self._all_incidents.index()
+
+    def has_incidents(self) -> bool:
+        return self._all_incidents.is_there()
+
+    def standings(self) -> Standings:
+        return Standings(self.triage.triage())
+
+    def hidden_by(self, verdicts: Sequence[Verdict]) -> Hidden:
+        return hidden_by(verdicts, self.archive().all_episodes(), self.incidents())
+
+    def check_verdicts(self, verdicts: Sequence[Verdict]) -> None:
+        """Raises HeliosError if they would hide a high incident."""
+        hidden_by(verdicts, [], self.incidents()).check()
 
     def evidence(self, finding: Finding) -> Evidence:
         with self._lock:
-            return self._read(finding, with_earlier=False).evidence(finding)
+            return self._read(("evidence", finding), lambda: Collector(self.settings, [finding])).evidence(
+                finding
+            )
 
-    def rule(self, finding: Finding, target: str, block: bool) -> Rule:
+    def trail(self, subject: Listed | Followed) -> Trail:
         with self._lock:
-            return self._read(finding, with_earlier=True).rule(finding, target, block)
+            return self._read(("trail", subject), lambda: Collector(self.settings, trails=[subject])).trail(
+                subject
+            )
+
+    def rule(self, subject: Finding | Listed, options: Options) -> Rule:
+        def collector() -> Collector:
+            return Collector(self.settings, rules=[subject], known=self.incidents())
+
+        with self._lock:
+            return self._read(("rule", subject), collector).rule(subject, options)
 
     def close(self) -> None:
-        self._log.close()
-        self._archive.close()
-        self._incidents.close()
-        self.verdicts.close()
+        for one in (
+            self._log,
+            self._archive,
+            self._incidents,
+            self._all_incidents,
+            self.verdicts,
+            self.triage,
+        ):
+            one.close()
 
-    def _read(self, finding: Finding, with_earlier: bool) -> Collector:
-        """An entry is out of the cache while it grows, so one that fails halfway is never used."""
-        cached = self._cache.pop(finding, None)
+    def _read(self, key: tuple[str, Subject], make: Callable[[], Collector]) -> Collector:
+        """One that fails halfway is never kept. Only one rule's is, as it holds the entity's requests."""
+        cached = self._cache.pop(key, None)
         if cached is None or time.monotonic() - cached.read_at > _KEPT_S:
-            cached = _Cached(Collector(self.settings, [finding], [finding]))
-            self._collect(cached, cached.collector.own_windows)
-        if with_earlier and not cached.has_earlier:
-            self._collect(cached, cached.collector.earlier_windows)
-            cached.has_earlier = True
-        self._cache = dict([*self._cache.items(), (finding, cached)][-_MOST_CACHED:])
+            self._cache = {
+                other: one for other, one in self._cache.items() if not other[0] == key[0] == "rule"
+            }
+            self.archive()
+            cached = _Cached(make())
+            self._log.collect(cached.collector, _RULE_LIMIT_S if key[0] == "rule" else _READ_LIMIT_S)
+        self._cache = dict([*self._cache.items(), (key, cached)][-_MOST_CACHED:])
         return cached.collector
-
-    def _collect(self, cached: _Cached, starts: Sequence[int]) -> None:
-        self._log.collect(cached.collector, starts, READ_LIMIT_S)

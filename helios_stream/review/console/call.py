@@ -1,17 +1,31 @@
 """One request to the console, with its parameters read and checked."""
 
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar
 from urllib.parse import parse_qs
 
+import orjson
 from aiohttp import web
 
-from helios_stream.errors import SettingsError
+from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.advice import shown
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.console.access import Access
 from helios_stream.review.console.backend import Backend
 from helios_stream.review.finding import Finding, read_pattern, read_time
-from helios_stream.rules import TARGETS
+from helios_stream.review.incidents.index import Listed
+from helios_stream.rules import TARGETS, Options
+from helios_stream.settings.types import seconds
+
+T = TypeVar("T")
+
+_USUAL_LIMIT, _MOST = 100, 1000
+
+
+class NotJsonError(HeliosError):
+    """The body is of another type."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,25 @@ class Call:
             )
         return target
 
+    def options(self) -> Options:
+        try:
+            ban_s = seconds(self.text("ban_for")) if self.text("ban_for") else None
+        except ValueError as error:
+            raise SettingsError(f"The parameter ban_for is wrong: {error}.") from None
+        drop, remedy = tuple(self.request.query.getall("drop", [])), self.text("remedy") or None
+        return Options(
+            self.target(), self.flag("block"), self.flag("force"), drop, remedy, ban_s, int(time.time())
+        )
+
+    def page_of(self, items: Sequence[T]) -> Sequence[T]:
+        offset, limit = self.number("offset"), self.number("limit", _USUAL_LIMIT, _MOST)
+        return items[offset : offset + limit]
+
+    def subject(self) -> Finding | Listed:
+        if self.text("incident"):
+            return self.backend.incidents(needed=True).get(self.text("incident"))
+        return self.finding(self.backend.archive())
+
     def pattern(self) -> dict[str, str]:
         return read_pattern(self.request.query.getall("pattern", []))
 
@@ -55,8 +88,20 @@ class Call:
         if self.text("alert"):
             return archive.alert(self.text("alert"), self.time())
         if not (self.text("entity") and self.text("window")):
-            raise SettingsError("Name a finding by alert=ID, or by entity, window and pattern.")
+            raise SettingsError("Name a finding by incident=ID, alert=ID, or by entity, window and pattern.")
         return archive.finding(self.text("entity"), self.pattern(), self.time())
+
+    def json(self, fields: str) -> dict[str, Any]:
+        """`fields` names those that are expected, for the error."""
+        if self.request.content_type != "application/json":
+            raise NotJsonError("Send the body with Content-Type: application/json.")
+        try:
+            found = orjson.loads(self.body)
+        except ValueError:
+            found = None
+        if not isinstance(found, dict):
+            raise SettingsError(f"The body must be one JSON object, with {fields}.")
+        return found
 
     def form(self) -> dict[str, list[str]]:
         return parse_qs(self.body.decode(errors="replace"))

@@ -8,12 +8,13 @@ from confluent_kafka import KafkaException
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.review.console.access import Access
 from helios_stream.review.console.backend import Backend
-from helios_stream.review.console.call import Call
+from helios_stream.review.console.call import Call, NotJsonError
 from helios_stream.review.console.guard import API
 from helios_stream.review.console.responses import as_json, page
 from helios_stream.review.finding import NotFoundError
 from helios_stream.stream.kafka.clients import Kafka
 
+_STATUSES = {SettingsError: 400, NotFoundError: 404, NotJsonError: 415}
 _HEADINGS = {
     400: "That will not work",
     404: "Not found",
@@ -32,11 +33,13 @@ class Dispatcher:
         module, function = name.split(".")
         call = Call(request, body, self._backend, self._access)
         try:
-            response: web.Response = getattr(import_module(f"{__package__}.{module}"), function)(call)
+            response: web.Response = getattr(import_module(f"{__package__}.handlers.{module}"), function)(
+                call
+            )
         except KafkaException as failure:
             status, message = 503, f"{self._kafka.scrub(failure.args[0].str()).rstrip('.')}. Try again."
         except HeliosError as error:
-            status, message = {SettingsError: 400, NotFoundError: 404}.get(type(error), 422), str(error)
+            status, message = _STATUSES.get(type(error), 422), str(error)
         else:
             return response
         if request.path.startswith(API):

@@ -10,6 +10,7 @@ from helios_stream.analysis.records import iso
 from helios_stream.review.archive.index import Alert
 from helios_stream.review.console.call import Call
 from helios_stream.review.finding import Finding
+from helios_stream.review.incidents.index import Listed
 from helios_stream.review.pages.rendering import nouns, render
 from helios_stream.settings.types import duration
 
@@ -29,6 +30,12 @@ class Addresses:
     def finding(self, finding: Finding | Alert, path: str = "/finding", **more: str | None) -> str:
         pairs = [f"{category}={label}" for category, label in finding.pattern.items()]
         return address(path, entity=finding.entity, window=iso(finding.start), pattern=pairs, **more)
+
+    def incident(self, incident: Listed, rest: str = "") -> str:
+        return f"/incidents/{quote(incident.id, safe='')}{rest}"
+
+    def to(self, path: str, /, **query: object) -> str:
+        return address(path, **query)
 
     def here(self, **changes: object) -> str:
         query = self._request.query

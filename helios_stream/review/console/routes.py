@@ -14,16 +14,20 @@ from helios_stream.stream.kafka.clients import Kafka
 if TYPE_CHECKING:
     from helios_stream.review.console.dispatch import Dispatcher
 
-# The method, the path, and the handler as MODULE.FUNCTION.
+# The method, the path, and the handler as MODULE.FUNCTION, under handlers/.
 ROUTES = (
     ("GET", "/", "pages.overview"),
     ("GET", "/entity", "pages.entity"),
     ("GET", "/finding", "pages.finding"),
     ("GET", "/alerts/{id}", "pages.alert"),
-    ("GET", "/incidents/{id}", "pages.incident"),
-    ("GET", "/verdicts", "pages.verdicts"),
-    ("POST", "/verdicts", "pages.give_verdict"),
-    ("POST", "/verdicts/{id}/undo", "pages.undo_verdict"),
+    ("GET", "/incidents", "incident_pages.incidents"),
+    ("GET", "/incidents/{id}", "incident_pages.incident"),
+    ("POST", "/incidents/{id}/triage", "incident_pages.triage"),
+    ("GET", "/follow", "incident_pages.follow"),
+    ("GET", "/verdicts", "verdict_pages.verdicts"),
+    ("POST", "/verdicts", "verdict_pages.give"),
+    ("POST", "/verdicts/preview", "verdict_pages.preview"),
+    ("POST", "/verdicts/{id}/undo", "verdict_pages.take_back"),
     ("GET", "/login", "login.login_form"),
     ("POST", "/login", "login.login"),
     ("POST", "/logout", "login.logout"),
@@ -32,17 +36,24 @@ ROUTES = (
     ("GET", "/api/v1/windows/{time}", "api.summary"),
     ("GET", "/api/v1/records", "api.records"),
     ("GET", "/api/v1/alerts", "api.alerts"),
-    ("GET", "/api/v1/incidents", "api.incidents"),
-    ("GET", "/api/v1/incidents/{id}", "api.incident"),
-    ("GET", "/api/v1/blocklist", "api.blocklist"),
+    ("GET", "/api/v1/incidents", "incident_api.incidents"),
+    ("GET", "/api/v1/incidents/{id}", "incident_api.incident"),
+    ("GET", "/api/v1/incidents/{id}/triage", "incident_api.triage"),
+    ("PUT", "/api/v1/incidents/{id}/triage", "incident_api.set_triage"),
+    ("GET", "/api/v1/follow", "incident_api.follow"),
+    ("GET", "/api/v1/blocklist", "incident_api.blocklist"),
     ("GET", "/api/v1/delays", "api.delays"),
     ("GET", "/api/v1/evidence", "api.evidence"),
     ("GET", "/api/v1/rules/{target}", "api.rule"),
     ("GET", "/api/v1/verdicts", "api.verdicts"),
     ("POST", "/api/v1/verdicts", "api.give_verdict"),
+    ("POST", "/api/v1/verdicts/preview", "api.preview_verdict"),
     ("DELETE", "/api/v1/verdicts/{id}", "api.undo_verdict"),
     ("*", "/{rest:.*}", "pages.nothing"),
 )
+
+
+_READING = ("api.evidence", "api.rule", "incident_api.follow")
 
 
 def add_routes(app: web.Application, kafka: Kafka, access: Access) -> None:
@@ -61,7 +72,7 @@ def add_routes(app: web.Application, kafka: Kafka, access: Access) -> None:
 
     def handler(name: str) -> Handler:
         async def handle(request: web.Request) -> web.Response:
-            reads_log = name in ("api.evidence", "api.rule") or request.query.keys() & {"evidence", "target"}
+            reads_log = name in _READING or request.query.keys() & {"evidence", "target"}
             body = await request.read()
             return await asyncio.wrap_future(
                 (slow if reads_log else quick).submit(answer, name, request, body)

@@ -30,7 +30,7 @@ class FileLog:
 
     def collect(self, collector: Collector, limit_s: float) -> None:
         """Lines may be in any order, so all are read unless the time runs out."""
-        if not collector.own_windows:
+        if not (collector.windows or collector.subjects):
             return
         deadline, files = time.monotonic() + limit_s, LogFiles(self._paths)
 

@@ -5,8 +5,11 @@ from typing import Any
 
 from helios_stream.analysis.records import iso
 from helios_stream.review.finding import Finding
+from helios_stream.review.incidents.index import Listed
 
 TITLES = {"client_ip": "Clients", "path": "Paths", "user_agent": "User agents", "status": "Statuses"}
+TOP, MOST_SAMPLES = 8, 5
+VALUE_CHARS, LINE_CHARS = 500, 2000
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,11 @@ class Evidence:
     def to_dict(self) -> dict[str, Any]:
         fields = asdict(self)
         del fields["finding"]
-        return naming(self.finding) | {"partial": bool(self.gaps)} | fields
+        return identity(self.finding) | {"partial": bool(self.gaps)} | fields
 
 
-def naming(finding: Finding) -> dict[str, Any]:
-    return {"entity": finding.entity, "pattern": finding.pattern, "window_start": iso(finding.start)}
+def identity(subject: Finding | Listed) -> dict[str, Any]:
+    """How JSON says what it is about."""
+    if isinstance(subject, Listed):
+        return {"entity": subject.entity, "incident": subject.id}
+    return {"entity": subject.entity, "pattern": subject.pattern, "window_start": iso(subject.start)}

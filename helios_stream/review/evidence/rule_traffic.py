@@ -1,48 +1,86 @@
-"""An entity's requests, grouped as `draft_rule` takes them."""
+"""One entity's requests, with those of each finding or incident marked, as rules are drafted from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import polars as pl
 
-from helios_stream.analysis.counting import merge_is_due
-from helios_stream.review.finding import Finding
+from helios_stream.analysis.cells import Mask
+from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
+from helios_stream.review.evidence.selection import Selection, Subject
+from helios_stream.review.finding import read_time
+from helios_stream.review.incidents.index import Listed
+from helios_stream.rules import Requests
 
 WAF_FIELDS = ("host", "client_ip", "method", "path", "user_agent", "country")
 
-_KEY = dict.fromkeys(WAF_FIELDS, pl.String()) | dict.fromkeys(["in_pattern", "in_window"], pl.Boolean())
+# A crawler is no attacker, and whoever was served a secret may have done no more.
+_INNOCENT_KINDS = ("crawl", "exposure")
+_MOST_THINNING = 1 << 20
 
 
 class RuleTraffic:
-    """Past `most_rows`, it keeps the largest rows of the anomaly and of the rest, and `is_cut` says so."""
+    """Past `most_rows` it keeps a sample, and `thinning` says one in how many.
 
-    def __init__(self, finding: Finding, earlier: Sequence[int], entity_field: str, most_rows: int) -> None:
-        self._finding, self._entity_field, self._most_rows = finding, entity_field, most_rows
-        self.windows = [finding.start, *earlier]
-        self._parts = [pl.DataFrame(schema=_KEY | {"count": pl.Int64()})]
-        self.is_cut = False
+    The sample is of whole hours of a client, so that a rate limit can still be replayed on it. The marked
+    requests and the others are thinned apart, each only if it must be.
+    """
+
+    def __init__(
+        self, selections: Mapping[Subject, Selection], known: Iterable[Listed], most_rows: int
+    ) -> None:
+        self._selections = {subject: (f"#{at}", one) for at, (subject, one) in enumerate(selections.items())}
+        self._known, self._most_rows = known, most_rows
+        self._parts: dict[bool, list[pl.DataFrame]] = {True: [], False: []}
+        self.thinning = {True: 1, False: 1}  # By whether they are marked.
 
     def add(self, requests: pl.DataFrame) -> None:
-        """Take requests with their labels, `#window`, and each WAF field as `#FIELD`."""
-        finding, window = self._finding, pl.col("#window")
-        own = requests.filter((pl.col(self._entity_field) == finding.entity) & window.is_in(self.windows))
-        rows = own.select(
-            *(pl.col(f"#{field}").alias(field) for field in WAF_FIELDS),
-            in_pattern=pl.all_horizontal(pl.col(category) == label for category, label in finding.labels),
-            in_window=window == finding.start,
-        )
-        self._parts.append(rows.group_by(list(_KEY)).agg(count=pl.len().cast(pl.Int64)))
-        if merge_is_due(list(map(len, self._parts))):
-            self._merge()
+        """Take the entity's requests, with each WAF field as `#FIELD`. Add all before asking for any."""
+        marks = [select(requests).alias(name) for name, select in self._selections.values()]
+        is_served = (pl.col("#status").cast(pl.Int64, strict=False) < 400).fill_null(True)
+        fields = (pl.col(f"#{name}").alias(name) for name in (*WAF_FIELDS, "time"))
+        rows = requests.select(*fields, *marks, is_served=is_served).group_by(pl.all()).len("count")
+        is_marked = pl.any_horizontal(one.name for one in marks)
+        for key, parts in self._parts.items():
+            parts.append(_thinned(rows.filter(is_marked == key), self.thinning[key]))
+            while sum(map(len, parts)) > self._most_rows and self.thinning[key] < _MOST_THINNING:
+                self.thinning[key] *= 2
+                parts[:] = [_thinned(pl.concat(parts), self.thinning[key])]
 
-    def requests(self) -> pl.DataFrame:
-        if len(self._parts) > 1:
-            self._merge()
-        return self._parts[0]
+    @property
+    def is_empty(self) -> bool:
+        return not any(len(part) for parts in self._parts.values() for part in parts)
 
-    def _merge(self) -> None:
-        merged = pl.concat(self._parts).group_by(list(_KEY)).sum()
-        if len(merged) > self._most_rows:
-            is_anomaly = pl.col("in_pattern") & pl.col("in_window")
-            place = pl.col("count").rank("ordinal", descending=True).over(is_anomaly)
-            merged, self.is_cut = merged.filter(place <= self._most_rows // 2), True
-        self._parts = [merged]
+    @cached_property
+    def requests(self) -> Requests:
+        return Requests(self._rows)
+
+    def marked(self, subject: Subject) -> Mask:
+        found: Mask = self._rows[self._selections[subject][0]].to_numpy()
+        return found
+
+    @cached_property
+    def _rows(self) -> pl.DataFrame:
+        """An address is hostile on the days on which an incident names it."""
+        days = {
+            (client["address"], day)
+            for incident in self._known
+            if incident.kind not in _INNOCENT_KINDS
+            for client in incident.whole()["clients"]
+            if not client["shared"]
+            for day in range(
+                read_time(client["first_seen"]) // DAY_S, read_time(client["last_seen"]) // DAY_S + 1
+            )
+        }
+        hostile = pl.DataFrame(list(days), {"client_ip": pl.String, "day": pl.Int64}, orient="row")
+        rows = pl.concat([*self._parts[True], *self._parts[False]]).with_columns(day=pl.col("time") // DAY_S)
+        rows = rows.join(hostile.with_columns(is_hostile=True), on=["client_ip", "day"], how="left")
+        return rows.with_columns(pl.col("is_hostile").fill_null(False)).sort("time", *WAF_FIELDS)
+
+
+def _thinned(rows: pl.DataFrame, one_in: int) -> pl.DataFrame:
+    return (
+        rows.filter(pl.struct("client_ip", pl.col("time") // HOUR_S).hash() % one_in == 0)
+        if one_in > 1
+        else rows
+    )

@@ -1,24 +1,31 @@
 """The log topic, read again for evidence. A window's summary says which offsets hold its requests."""
 
+import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import partial
+from itertools import chain
 
 from confluent_kafka import Message, TopicPartition
 
 from helios_stream.analysis.summary import Summary
+from helios_stream.errors import SettingsError
 from helios_stream.logs.formats.parser import Headers
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.evidence.collector import Collector
-from helios_stream.review.finding import NotFoundError, read_time
+from helios_stream.review.evidence.selection import Subject
+from helios_stream.review.finding import Finding, read_time
+from helios_stream.review.incidents.index import Listed
 from helios_stream.settings import Settings
 from helios_stream.stream.count.offsets import GROUP, committed_headers
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
-from helios_stream.stream.kafka.range_reader import RangeReader
+from helios_stream.stream.kafka.range_reader import OffsetRanges, RangeReader
 
 _BATCH_BYTES = 8 << 20
+_FIRST_MESSAGES = 20_000
+_WEEK_S = 7 * 86_400  # It has every day of the week, and is what Kafka keeps by default.
 
 
 class TopicLog:
@@ -28,10 +35,13 @@ class TopicLog:
         self._kafka, self._archive = kafka, archive
         self._reader = RangeReader(kafka, 16_384)
 
-    def settings(self, start: int) -> Settings:
-        """The settings that the window was read and counted by. Only --geoip is the caller's."""
+    def settings(self, start: int | None = None) -> Settings:
+        """The settings that a window, or the latest, was read and counted by. Only --geoip is the caller's."""
+        if start is None and not self._archive.windows:
+            return self._kafka.settings
         facts = self._archive.facts(self._archive.window(start))
         return self._kafka.settings.replace(
+            topic=facts["source"]["topic"],
             entity=facts["entity_field"],
             categories=facts["categories"],
             metric=facts["metric"],
@@ -41,42 +51,90 @@ class TopicLog:
             **facts["source"]["settings"],
         )
 
-    def collect(self, collector: Collector, starts: Sequence[int], limit_s: float) -> None:
-        """Read these windows in turn, until the time runs out."""
+    def collect(self, collector: Collector, limit_s: float) -> None:
+        """Read what the collector is for, until the time runs out."""
+        if collector.subjects:
+            self._read_span(collector, limit_s)
+            return
         deadline = time.monotonic() + limit_s
-        headers: Headers | None = None
-        for start in starts:
-            try:
-                source = self._archive.facts(self._archive.window(start))["source"]
-            except NotFoundError:  # An earlier window that had no requests, or is no longer kept.
-                continue
-            is_first = headers is None
-            headers = self._headers(source["topic"]) if headers is None else headers
-            in_time = is_first or time.monotonic() < deadline
-            if not (in_time and self._read(collector, start, source, headers, deadline)):
+        for start in collector.windows:
+            source = self._archive.facts(self._archive.window(start))["source"]
+            topic, ranges = source["topic"], _ranges(source)
+            for partition, oldest in self._kafka.starts(topic, ranges).items():
+                if oldest > ranges[partition].start:
+                    collector.note_gap(start, f"The retention of {topic} has deleted requests of that time.")
+                    ranges[partition] = range(oldest, ranges[partition].stop)
+            if not self._read(collector, topic, [ranges], deadline, start):
                 collector.note_gap(start, f"Reading stopped at the time limit of {limit_s:.0f} s.")
 
     def close(self) -> None:
         self._reader.close()
 
+    def _read_span(self, collector: Collector, limit_s: float) -> None:
+        """First the time of its incidents and findings, and then the last week, from the newest back."""
+        if not (topic := self.settings().topic):
+            raise SettingsError(
+                "No window has closed yet, so Helios cannot tell the log topic. Give --topic."
+            )
+        began, ends = time.monotonic(), self._kafka.ends(topic)
+        held = {
+            number: range(start, ends[number]) for number, start in self._kafka.starts(topic, ends).items()
+        }
+        times = [at for one in collector.subjects for at in _times(one, collector.settings.window)]
+        own = {number: offsets[len(offsets) :] for number, offsets in held.items()}
+        if times:
+            self._archive.until(
+                lambda: self._archive.windows and self._archive.windows[0].start <= min(times)
+            )
+            own = self._holding(held, min(times), max(times))
+        is_whole = self._read(collector, topic, _newest_first(own), began + limit_s / 2)
+        if collector.wants_more:
+            latest = [one.head.end for one in self._archive.windows[-1:]]
+            week = self._holding(held, min([*times, *(end - _WEEK_S for end in latest)], default=0), math.inf)
+            after = {number: range(own[number].stop, offsets.stop) for number, offsets in week.items()}
+            before = {number: range(offsets.start, own[number].start) for number, offsets in week.items()}
+            rest = chain(_newest_first(after), _newest_first(before))
+            is_whole &= self._read(collector, topic, rest, began + limit_s)
+        if not is_whole:
+            collector.note_gap(
+                None, f"Reading stopped at the time limit of {limit_s:.0f} s, with the oldest unread."
+            )
+
+    def _holding(self, held: OffsetRanges, first_s: float, last_s: float) -> dict[int, range]:
+        """The part of what is held that has those times. Where no window says, it is left wide."""
+        windows = self._archive.windows
+        during = [one for one in windows if one.start <= last_s and first_s < one.head.end]
+        firsts: OffsetRanges = {}
+        lasts: OffsetRanges = {}
+        if windows and windows[0].start <= first_s:
+            firsts = _ranges(self._archive.facts((during or windows[-1:])[0])["source"])
+        if during and last_s < windows[-1].head.end:
+            lasts = _ranges(self._archive.facts(during[-1])["source"])
+        starts = {number: max(one.start, firsts.get(number, one).start) for number, one in held.items()}
+        return {
+            number: range(starts[number], max(min(one.stop, lasts.get(number, one).stop), starts[number]))
+            for number, one in held.items()
+        }
+
     def _read(
-        self, collector: Collector, start: int, source: Summary, headers: Headers, deadline: float
+        self,
+        collector: Collector,
+        topic: str,
+        parts: Iterable[OffsetRanges],
+        deadline: float,
+        only: int | None = None,
     ) -> bool:
-        """Tell whether there was time for all of it."""
-        topic = source["topic"]
-        ranges = {one["partition"]: range(one["first"], one["last"] + 1) for one in source["offsets"]}
-        for partition, oldest in self._kafka.starts(topic, ranges).items():
-            if oldest > ranges[partition].start:
-                collector.note_gap(start, f"The retention of {topic} has deleted requests of that time.")
-                ranges[partition] = range(oldest, ranges[partition].stop)
-        with closing(self._reader.read(topic, ranges)) as fetched:
-            for number, messages in enumerate(_batches(fetched)):
-                if number and time.monotonic() > deadline:
-                    return False
-                lines = message_lines([messages])
-                batch = collector.reader.read(lines.lines, headers, lines.partitions)
-                headers = batch.headers
-                collector.add(batch, lines.lines, partial(_source, lines), only=start)
+        """Tell whether there was time for all of it. There always is for one batch."""
+        headers, has_begun = self._headers(topic), False
+        for ranges in parts:
+            with closing(self._reader.read(topic, ranges)) as fetched:
+                for messages in _batches(fetched):
+                    if has_begun and time.monotonic() > deadline:
+                        return False
+                    lines, has_begun = message_lines([messages]), True
+                    batch = collector.reader.read(lines.lines, headers, lines.partitions)
+                    headers = batch.headers
+                    collector.add(batch, lines.lines, partial(_source, lines), only)
         return True
 
     def _headers(self, topic: str) -> Headers:
@@ -84,6 +142,28 @@ class TopicLog:
         asked = [TopicPartition(topic, partition) for partition in self._kafka.need_partitions(topic)]
         with closing(self._kafka.consumer(GROUP, isolation_level="read_uncommitted")) as consumer:
             return committed_headers(consumer.committed(asked, TIMEOUT_S))
+
+
+def _ranges(source: Summary) -> dict[int, range]:
+    return {one["partition"]: range(one["first"], one["last"] + 1) for one in source["offsets"]}
+
+
+def _times(subject: Subject, window_s: int) -> tuple[int, ...]:
+    if isinstance(subject, Finding):
+        return subject.start, subject.start + window_s - 1
+    return (subject.first_s, subject.last_s) if isinstance(subject, Listed) else ()
+
+
+def _newest_first(ranges: OffsetRanges) -> Iterator[OffsetRanges]:
+    """Parts that double in size, each with the same share of every partition, and so about the same time."""
+    total, done = sum(map(len, ranges.values())), 0
+    while done < total:
+        upto = min(max(2 * done, _FIRST_MESSAGES), total)
+        yield {
+            number: one[len(one) * (total - upto) // total : len(one) * (total - done) // total]
+            for number, one in ranges.items()
+        }
+        done = upto
 
 
 def _batches(fetched: Iterable[list[Message]]) -> Iterator[list[Message]]:

@@ -1,14 +1,18 @@
 """Numbers to shapes on a square of 100 by 100, which the page stretches. No text goes into a shape."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
+
+from helios_stream.review.evidence.trail import Trail
 
 _MOST_COLUMNS = 100
 _MOST_APART = 40  # Up to this many places, each bar stands alone.
 _LEAST_HEIGHT = 3
 _LEAST_MARK_WIDTH = 1.6
+_ROUND_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,21 @@ class TimeChart:
 
     bars: list[str]
     expected: str
+    top: float
+
+
+class Column(NamedTuple):
+    start_s: int
+    answered: int
+    refused: int
+
+
+@dataclass(frozen=True)
+class StackedChart:
+    """An SVG path for each column. Draw `answered` over `totals`."""
+
+    answered: list[str]
+    totals: list[str]
     top: float
 
 
@@ -66,8 +85,48 @@ def time_chart(observed: Sequence[float], expected: Sequence[float] = (), places
     return TimeChart(bars, line, top)
 
 
+def trail_columns(trail: Trail, most: int, entity: str | None = None) -> tuple[int, list[Column]]:
+    """A trail's steps, of one entity or of all, merged into at most so many columns of a round length."""
+    if not trail.steps:
+        return trail.step_s, []
+    lengths_s = (one for one in _ROUND_S if one % trail.step_s == 0)
+    fitting = (one for one in lengths_s if trail.last_s // one - trail.first_s // one < most)
+    length_s = next(
+        fitting, trail.step_s * ((trail.last_s - trail.first_s) // (trail.step_s * (most - 1)) + 1)
+    )
+    first = trail.first_s // length_s
+    columns = [Column(at * length_s, 0, 0) for at in range(first, trail.last_s // length_s + 1)]
+    for step in (one for one in trail.steps if entity in (None, one.entity)):
+        start_s, answered, refused = columns[at := step.start_s // length_s - first]
+        columns[at] = Column(start_s, answered + step.answered, refused + step.refused)
+    return length_s, columns
+
+
+def stacked_chart(columns: Sequence[Column], places: int = 0) -> StackedChart:
+    """The refused stand on the answered. The bars begin at the left of at least `places`."""
+    top = _round_up(max([one.answered + one.refused for one in columns] + [1]))
+    step = 100 / max(places, len(columns), 1)
+
+    def bars(heights: Iterable[int]) -> list[str]:
+        return [
+            _bar((at + 0.08) * step, 0.84 * step, max(round(100 * value / top), 2) if value else 0)
+            for at, value in enumerate(heights)
+        ]
+
+    return StackedChart(
+        bars(one.answered for one in columns), bars(one.answered + one.refused for one in columns), top
+    )
+
+
+def area(values: Sequence[float]) -> str:
+    """An SVG path, as high as the largest value."""
+    top = max(values, default=0) or 1
+    heights = [max(round(100 * value / top), _LEAST_HEIGHT) if value else 0 for value in values]
+    return _outline(heights, 100 / max(len(values), 1), 100)
+
+
 def _bar(left: float, width: float, height: int) -> str:
-    return f"M{left:.3g} 100v-{height}h{width:.2g}V100z"
+    return f"M{left:.3g} 100v-{height}h{width:.3g}V100z"
 
 
 def _outline(heights: Sequence[int], step: float, end: float) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 from helios_stream.analysis.records import Record
 from helios_stream.analysis.summary import Summary
+from helios_stream.analysis.wording import is_fall
 from helios_stream.review.archive.base import finding_in
 from helios_stream.review.finding import Finding
 from helios_stream.review.pages.charts import RankChart, rank_chart
@@ -87,4 +88,7 @@ class Explainer:
             return f"{stands}, and it has none of the baseline's traffic."
         if round(expected) == entry["rank"]:
             return f"{stands}, which is about where it ranks in the baseline."
-        return f"{stands}, though in the baseline it ranks about {ordinal(round(expected))}."
+        fall = " That is a fall in rank: it has less of this traffic than its size suggests." * is_fall(
+            entry["rank"], expected
+        )
+        return f"{stands}, though in the baseline it ranks about {ordinal(round(expected))}.{fall}"

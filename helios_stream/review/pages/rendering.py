@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup, escape
 
 from helios_stream.analysis.records import iso
-from helios_stream.analysis.wording import counted
+from helios_stream.analysis.wording import counted, is_fall, percent
 from helios_stream.logs.advice import shown
 from helios_stream.review import verdicts
 from helios_stream.review.archive.base import finding_in
 from helios_stream.review.evidence.model import TITLES
 from helios_stream.review.finding import read_time
+from helios_stream.review.incidents.next_steps import next_steps
 from helios_stream.review.pages import charts, wording
 from helios_stream.version import __version__
 
@@ -26,7 +27,7 @@ TARGET_NAMES = {
     "aws-waf": "AWS WAF",
     "cloud-armor": "Cloud Armor",
 }
-_STYLES = ("base.css", "parts.css", "charts.css")
+_STYLES = ("base.css", "parts.css", "charts.css", "incidents.css")
 _LONGEST_TEXT = 4000
 
 
@@ -65,15 +66,20 @@ def _environment() -> "Environment":
         wording.amount,
         counted,
         wording.ordinal,
-        wording.percent,
+        percent,
         wording.moment,
+        wording.minute,
+        wording.length_in_words,
         wording.period,
     )
     # `verbatim` is for what must not be cut: links, commands, and rules with their line ends.
     environment.filters |= {word.__name__: word for word in (*words, iso, shown, read_time)} | {
         "verbatim": escape
     }
-    helpers = (charts.time_chart, verdicts.covering, verdicts.is_expired, finding_in)
+    helpers = (
+        *(charts.time_chart, charts.trail_columns, charts.stacked_chart, charts.area, wording.ticks),
+        *(verdicts.covering, verdicts.is_expired, verdicts.can_judge, finding_in, is_fall, next_steps),
+    )
     environment.globals |= {helper.__name__: helper for helper in helpers}
     environment.globals |= {"version": __version__, "evidence_titles": TITLES, "target_names": TARGET_NAMES}
     return environment

@@ -21,6 +21,7 @@ _COMPONENTS: dict[str, Statement] = {
     "path": {"UriPath": {}},
     "user_agent": {"SingleHeader": {"Name": "user-agent"}},
 }
+_TRANSFORMATIONS = {"host": ["LOWERCASE"], "path": ["URL_DECODE", "NORMALIZE_PATH"]}
 
 
 def _join(kind: str, statements: list[Statement]) -> Statement:
@@ -35,7 +36,8 @@ def _regexes(clause: Clause) -> list[str]:
     """Pack the terms into as few expressions as the length limit allows."""
 
     def pattern(terms: list[Term]) -> str:
-        return regex.any_of(terms, start="^", end=regex.PORT + "$" if clause.field == "host" else "$")
+        write = regex.in_decoded_path if clause.field == "path" else regex.escape
+        return regex.any_of(terms, start="^", end=regex.PORT * (clause.field == "host") + "$", write=write)
 
     groups: list[list[Term]] = []
     for term in clause.terms:
@@ -49,9 +51,10 @@ def _regexes(clause: Clause) -> list[str]:
 
 
 def _text(clause: Clause) -> Statement:
+    steps = _TRANSFORMATIONS.get(clause.field, ["NONE"])
     inspect = {
         "FieldToMatch": _COMPONENTS[clause.field],
-        "TextTransformations": [{"Priority": 0, "Type": "LOWERCASE" if clause.field == "host" else "NONE"}],
+        "TextTransformations": [{"Priority": place, "Type": step} for place, step in enumerate(steps)],
     }
     choices = [{"RegexMatchStatement": {"RegexString": one, **inspect}} for one in _regexes(clause)]
     if ABSENT in clause.terms:
@@ -87,10 +90,15 @@ def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
             statements.append({"GeoMatchStatement": {"CountryCodes": clause.values}})
         else:
             statements.append(_text(clause))
+    statement = _join("AndStatement", statements)
+    if limit := heading.limit:
+        counting = {"Limit": limit.requests, "EvaluationWindowSec": limit.period_s, "AggregateKeyType": "IP"}
+        statement = {"RateBasedStatement": counting | {"ScopeDownStatement": statement}}
+        notes.append("AWS checks rates about every 10 seconds, so more gets through than in the backtest.")
     rule = {
         "Name": heading.name,
         "Priority": heading.number(1000, 1_000_000),
-        "Statement": _join("AndStatement", statements),
+        "Statement": statement,
         "Action": {"Block" if heading.block else "Count": {}},
         "VisibilityConfig": {
             "SampledRequestsEnabled": True,
@@ -102,7 +110,15 @@ def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
         "Paste the rule into the web ACL's JSON rule editor, or add it to Rules in update-web-acl. "
         "Give it a lower Priority number than any rule that allows these requests."
     )
-    return Export(json.dumps(rule, indent=2) + "\n", notes)
+    return Export(json.dumps(rule, indent=2) + "\n", notes + heading.removal)
 
 
-TARGET = Target("aws-waf", _export, value_chars=_REGEX_CHARS - len(f"^{regex.PORT}$"), ascii_only=True)
+TARGET = Target(
+    "aws-waf",
+    _export,
+    value_chars=_REGEX_CHARS - len(f"^{regex.PORT}$"),
+    ascii_only=True,
+    periods_s=(60, 600),
+    least_limit=10,
+    has_clock=False,
+)

@@ -13,7 +13,7 @@ _EXPRESSION_CHARS = 2048
 _ATTRIBUTES = {
     "host": "request.headers['host'].lower()",
     "method": "request.method",
-    "path": "request.path",
+    "path": "request.path.urlDecode()",
     "user_agent": "request.headers['user-agent']",
     "country": "origin.region_code",
     "client_ip": "origin.ip",
@@ -31,17 +31,27 @@ def _string(value: str) -> str:
     return "'" + value.replace("\\", "\\\\").replace("'", "\\'") + "'"
 
 
+def _in_path(value: str) -> str:
+    """Cloud Armor cannot normalise a path, so the expression passes over `//` and `/./` itself."""
+    return regex.in_decoded_path(value).replace("/", "/(?:[.]?/)*")
+
+
 def _tests(clause: Clause, as_regex: bool) -> list[str]:
     attribute = _ATTRIBUTES[clause.field]
     if as_regex:
-        return [f"{attribute}.matches({_string(regex.any_of(clause.terms, start='^', end='$'))})"]
+        write = _in_path if clause.field == "path" else regex.escape
+        return [
+            f"{attribute}.matches({_string(regex.any_of(clause.terms, start='^', end='$', write=write))})"
+        ]
     return [_TESTS[term.operator].format(attribute, _string(term.value)) for term in clause.terms]
 
 
 def _compile(clauses: Sequence[Clause]) -> tuple[str, list[str]]:
-    """Give the expression and its subexpressions. Only the longest list becomes a regular expression."""
-    lists = [clause for clause in clauses if len(clause.terms) > 1 and clause.field != "client_ip"]
-    longest = max(lists, key=lambda clause: len(clause.terms), default=None)
+    """Give the expression and its subexpressions. The one regular expression is for the path, or a list."""
+    lists = [
+        one for one in clauses if one.field == "path" or (len(one.terms) > 1 and one.field != "client_ip")
+    ]
+    longest = max(lists, key=lambda clause: (clause.field == "path", len(clause.terms)), default=None)
     parts, subexpressions = [], []
     for clause in clauses:
         tests = _tests(clause, as_regex=clause is longest)
@@ -64,7 +74,7 @@ def _excess(clauses: Sequence[Clause]) -> float:
 
 
 def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
-    rule = {
+    rule: dict[str, object] = {
         "priority": heading.number(1000, 1_000_000),
         "description": heading.name,
         "action": "deny(403)",
@@ -73,8 +83,20 @@ def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
     }
     notes = [
         "Send the rule to securityPolicies.addRule, or paste its expression into the console's advanced "
-        "mode. Give it a lower priority number than any rule that allows these requests."
+        "mode. Give it a lower priority number than any rule that allows these requests.",
+        *heading.removal,
     ]
+    if limit := heading.limit:
+        rule["action"] = "throttle"
+        rule["rateLimitOptions"] = {
+            "rateLimitThreshold": {"count": limit.requests, "intervalSec": limit.period_s},
+            "conformAction": "allow",
+            "exceedAction": "deny(429)",
+            "enforceOnKey": "IP",
+        }
+        notes.append("A request within the limit is allowed at once, so put the rule after those that deny.")
+    if any(clause.field == "path" for clause in clauses):
+        notes.append("Cloud Armor does not resolve `..` in a path, so /a/../login passes a rule for /login.")
     if not heading.block:
         notes.append("The rule is in preview, which denies nothing. Turn on request logging to see matches.")
     if any(clause.field == "host" for clause in clauses):
@@ -88,6 +110,7 @@ TARGET = Target(
     value_chars=400,
     ascii_only=True,
     excess=_excess,
-    limit=f"Cloud Armor allows {_SUBEXPRESSIONS} subexpressions and {_EXPRESSION_CHARS:,} characters",
+    has_clock=False,
+    too_large=f"Cloud Armor allows {_SUBEXPRESSIONS} subexpressions and {_EXPRESSION_CHARS:,} characters",
     longest_ipv6_prefix=64,  # the limit that Google gives for inIpRange in Secure Web Proxy
 )

@@ -2,25 +2,31 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
-from helios_stream.rules.condition import Clause
+from helios_stream.rules.condition import Clause, Term
 from helios_stream.rules.target import Export, Heading, Target
 
 _EXPRESSION_CHARS = 4096
 _FIELDS = {
     "host": "http.host",
     "method": "http.request.method",
-    "path": "raw.http.request.uri.path",
+    "path": "url_decode(http.request.uri.path)",
     "user_agent": "http.user_agent",
     "country": "ip.src.country",
     "client_ip": "ip.src",
 }
+_UNTIL = " and http.request.timestamp.sec lt {}"
 _TESTS = {"prefix": "starts_with({}, {})", "suffix": "ends_with({}, {})", "contains": "{} contains {}"}
 
 
 def _clause(clause: Clause) -> str:
     """On printable ASCII, JSON's escapes are exactly the two that the Rules language documents."""
     field = _FIELDS[clause.field]
+    if clause.field == "path":  # url_decode takes a plus for a space.
+        clause = replace(
+            clause, terms=tuple(Term(one.operator, one.value.replace("+", " ")) for one in clause.terms)
+        )
     if clause.field == "client_ip":
         return f"{field} in {{{' '.join(clause.values)}}}"
     tests = []
@@ -40,19 +46,40 @@ def _expression(clauses: Sequence[Clause]) -> str:
 
 
 def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
-    rule = {
+    rule: dict[str, object] = {
         "ref": heading.name,
         "description": heading.title,
-        "expression": _expression(clauses),
+        "expression": _expression(clauses) + (_UNTIL.format(heading.until_s) if heading.until_s else ""),
         "action": "block" if heading.block else "log",
     }
+    phase = "http_ratelimit" if heading.limit else "http_request_firewall_custom"
     notes = [
-        "Add the rule to the zone's http_request_firewall_custom ruleset through the Rulesets API. "
+        f"Add the rule to the zone's {phase} ruleset through the Rulesets API. "
         "For the dashboard's expression editor, take the expression out with jq -r .expression."
     ]
+    if limit := heading.limit:
+        rule["ratelimit"] = {
+            "characteristics": ["cf.colo.id", "ip.src"],
+            "period": limit.period_s,
+            "requests_per_period": limit.requests,
+            "mitigation_timeout": limit.period_s,
+        }
+        notes.append(
+            "A limit needs a Pro plan, and Business for the method or more than a minute. Cloudflare counts "
+            "in each data centre, and then blocks for a whole period, so it differs a little from the backtest."
+        )
+    if any(clause.field == "path" for clause in clauses):
+        notes.append(
+            "The path test relies on URL normalization of the type Cloudflare, which is the default."
+        )
     if not heading.block:
         notes.append("The log action needs an Enterprise plan. On others, managed_challenge is the mildest.")
     return Export(json.dumps(rule, indent=2) + "\n", notes)
+
+
+def _excess(clauses: Sequence[Clause]) -> float:
+    """It leaves room for the end of a ban."""
+    return max(len(_expression(clauses) + _UNTIL.format(10**9)) - _EXPRESSION_CHARS, 0)
 
 
 TARGET = Target(
@@ -60,6 +87,8 @@ TARGET = Target(
     _export,
     value_chars=500,
     ascii_only=True,
-    excess=lambda clauses: max(len(_expression(clauses)) - _EXPRESSION_CHARS, 0),
-    limit=f"Cloudflare allows {_EXPRESSION_CHARS:,} characters",
+    excess=_excess,
+    too_large=f"Cloudflare allows {_EXPRESSION_CHARS:,} characters",
+    periods_s=(60, 600),
+    keeps_backslashes=False,
 )

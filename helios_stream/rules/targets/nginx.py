@@ -8,12 +8,13 @@ from collections.abc import Sequence
 
 from helios_stream.rules import regex
 from helios_stream.rules.condition import ABSENT, Clause, Field, Term
+from helios_stream.rules.rates import Limit
 from helios_stream.rules.target import Export, Heading, Target
 
 _VARIABLES = {
     "host": "$host",
     "method": "$request_method",
-    "path": "$request_uri",
+    "path": "$uri",
     "user_agent": "$http_user_agent",
     "country": "$geoip2_country_code",
 }
@@ -26,7 +27,7 @@ def _key(field: Field, term: Term) -> str:
         return '""'  # nginx tries no regular expression on an empty value
     if field == "host":
         term = Term(term.operator, term.value.removesuffix("."))  # as $host does
-    return f'"~{regex.in_request_uri([term]) if field == "path" else regex.in_value([term])}"'
+    return f'"~{regex.in_value([term])}"'
 
 
 def _block(opening: str, keys: Sequence[str], negated: bool = False) -> list[str]:
@@ -34,23 +35,57 @@ def _block(opening: str, keys: Sequence[str], negated: bool = False) -> list[str
     return [f"{opening} {{", f"    default {int(negated)};", *entries, "}"]
 
 
+def _condition(clauses: Sequence[Clause], heading: Heading) -> list[str]:
+    result = f"${heading.name}"
+    tests = [
+        (
+            "geo" if clause.field == "client_ip" else f"map {_VARIABLES[clause.field]}",
+            [_key(clause.field, term) for term in clause.terms],
+            clause.negated,
+        )
+        for clause in clauses
+    ]
+    if heading.until_s:
+        tests.append(("map $msec", [f'"~\\A(?:{regex.below(heading.until_s)})"'], False))
+    parts = [f"{result}_{index}" for index in range(len(tests))]
+    lines = []
+    for (opening, keys, negated), part in zip(tests, parts, strict=True):
+        lines += _block(f"{opening} {part}", keys, negated)
+    return lines + _block(f'map "{"".join(parts)}" {result}', [f'"{"1" * len(parts)}"'])
+
+
+def _limiting(name: str, limit: Limit, block: bool) -> tuple[list[str], list[str]]:
+    """The lines for the http block and for the server's. A request with an empty key is not counted."""
+    key = [f"map ${name} ${name}_client {{", '    default "";', "    1 $binary_remote_addr;", "}"]
+    zone = f"limit_req_zone ${name}_client zone={name}:10m rate={limit.per_minute}r/m;"
+    use = f"limit_req zone={name} burst={limit.requests - 1} nodelay;"
+    return [*key, zone], [use, "limit_req_status 429;", *["limit_req_dry_run on;"] * (not block)]
+
+
 def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
     result = f"${heading.name}"
-    parts = [f"{result}_{index}" for index in range(len(clauses))]
-    lines = [f"# {heading.title}", "# In the http block:"]
-    for clause, part in zip(clauses, parts, strict=True):
-        opening = "geo" if clause.field == "client_ip" else f"map {_VARIABLES[clause.field]}"
-        lines += _block(f"{opening} {part}", [_key(clause.field, t) for t in clause.terms], clause.negated)
-    lines += _block(f'map "{"".join(parts)}" {result}', [f'"{"1" * len(parts)}"'])
-    lines.append(f"access_log /var/log/nginx/{heading.name}.log combined if={result};")
-    notes = [
-        "Include the text in the http block (such as a file in conf.d), run nginx -t, then reload.",
-        "A server or location with its own access_log inherits none: repeat the access_log line there.",
-    ]
-    if heading.block:
-        refusal = f"if ({result}) {{ return 403; }}"
-        lines += ["# In the site's server block:", f"#   {refusal}"]
-        notes.insert(1, f"Nothing is blocked until this line is in the site's server block: {refusal}")
+    lines = [f"# {heading.title}", "# In the http block:", *_condition(clauses, heading)]
+    notes = ["Include the text in the http block (such as a file in conf.d), run nginx -t, then reload."]
+    # A rewrite changes $uri. A map is worked out at its first use, so that must come before any.
+    in_server = [f"set {result}_seen {result};"] * any(clause.field == "path" for clause in clauses)
+    if heading.limit:
+        in_http, limiting = _limiting(heading.name, heading.limit, heading.block)
+        lines, in_server = lines + in_http, in_server + limiting
+        notes.append(
+            "Requests over the limit go to the error log. A location with its own limit_req inherits none, "
+            "and one that answers with return is not limited. limit_req_status and limit_req_dry_run may "
+            "stand once in a block, and hold for all of its limits."
+        )
+    else:
+        lines.append(f"access_log /var/log/nginx/{heading.name}.log combined if={result};")
+        notes.append(
+            "A server or location with its own access_log inherits none: repeat the access_log line there."
+        )
+        in_server = [f"if ({result}) {{ return 403; }}"] if heading.block else in_server
+    if in_server:
+        lines += ["# In the site's server block, before any rewrite:", *(f"#   {one}" for one in in_server)]
+        lack = "Nothing is blocked" if heading.block else "Matches may be missed"
+        notes.insert(1, f"{lack} until this is in the site's server block: {' '.join(in_server)}")
     if any(clause.field == "country" for clause in clauses):
         notes.append(
             "The country test needs the GeoIP2 module, and in the http block: "
@@ -59,4 +94,12 @@ def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
     return Export("\n".join(lines) + "\n", notes)
 
 
-TARGET = Target("nginx", _export, value_chars=1000, ascii_only=False, knows_countries=False)
+TARGET = Target(
+    "nginx",
+    _export,
+    value_chars=1000,
+    ascii_only=False,
+    knows_countries=False,
+    periods_s=(60, 600),
+    has_buckets=True,
+)

@@ -57,6 +57,7 @@ class Topics:
     signals: str
     watch_state: str
     incidents: str
+    triage: str
 
     @classmethod
     def of(cls, app_id: str) -> Self:

@@ -6,9 +6,10 @@ from typing import Any, Protocol
 from confluent_kafka import Message
 from pydantic import ValidationError
 
+from helios_stream.analysis.incidents.incident import reaches
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.notify.firing import Firing, in_requests
-from helios_stream.stream.notify.incident_notice import IncidentNotice, notice_of, reaches
+from helios_stream.stream.notify.incident_notice import IncidentNotice, notice_of
 from helios_stream.stream.notify.notice import Notice
 from helios_stream.stream.notify.receivers import Receiver
 from helios_stream.stream.state.incident_topic import IncidentMessage, IncidentTopic

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from helios_stream.analysis.incidents.describe import Published
-from helios_stream.analysis.incidents.incident import SEVERITIES, Severity
+from helios_stream.analysis.incidents.incident import Severity, reaches
 from helios_stream.stream.state.incident_topic import IncidentMessage
 
 Event = Literal["raised", "escalated", "lowered", "ended", "withdrawn"]
@@ -26,10 +26,6 @@ class IncidentNotice:
     @property
     def incident(self) -> Published | None:
         return self.message.incident
-
-
-def reaches(severity: Severity | None, least: Severity) -> bool:
-    return severity is not None and SEVERITIES.index(severity) >= SEVERITIES.index(least)
 
 
 def notice_of(message: IncidentMessage, least: Severity, place: str = "") -> IncidentNotice | None:

@@ -21,7 +21,7 @@ from helios_stream.stream.rank.off_time_log import OffTimeLog
 from helios_stream.stream.rank.publisher import Publisher
 from helios_stream.stream.rank.window_table import WindowTable
 from helios_stream.stream.state.counts_message import CountsMessage
-from helios_stream.stream.state.verdict_topic import VerdictTopic
+from helios_stream.stream.state.decision_topics import VerdictTopic
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,5 @@
 """The incidents topic: each message is an incident's present state, keyed by id. A tombstone withdraws it."""
 
-from collections import deque
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +10,6 @@ from helios_stream.analysis.incidents.describe import SCHEMA, Published
 from helios_stream.analysis.incidents.incident import Severity
 from helios_stream.errors import HeliosError, check_version
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.kafka.transactions import Outgoing
 from helios_stream.stream.state.changelog import Versioned
 from helios_stream.stream.state.keyed_topic import KeyedTopic
@@ -72,13 +70,3 @@ def need_incidents(kafka: Kafka) -> None:
             f"There is no topic {kafka.topics.incidents}. Check --app-id, and that a worker runs without "
             "--no-incidents. If it could not create the topic, its log says what is missing."
         )
-
-
-def last_message(kafka: Kafka, incident_id: str) -> IncidentMessage | None:
-    """Of any incident, ended ones too. It reads the whole topic."""
-    with TopicReader(kafka, kafka.topics.incidents) as reader:
-        found = deque((one for one in reader.read_to() if one.key() == incident_id.encode()), 1)
-    try:
-        return IncidentMessage.of(found[0]) if found else None
-    except ValueError:
-        return None

@@ -3,12 +3,14 @@
 import logging
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from confluent_kafka import Message
+from confluent_kafka import KafkaException, Message
 
 from helios_stream.errors import SettingsError
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.failures import FORBIDDEN
 from helios_stream.stream.kafka.topic_reader import TopicReader
 
 log = logging.getLogger(__name__)
@@ -34,6 +36,21 @@ class KeyedTopic(ABC, Generic[T]):
             except BaseException:
                 self._forget()
                 raise
+            return list(self._values.values())
+
+    def is_there(self) -> bool:
+        """For a topic that a pipeline may lack, or have no right to."""
+        try:
+            return self._kafka.partitions(self._topic) is not None
+        except KafkaException as failure:
+            if failure.args[0].code() not in FORBIDDEN:
+                raise
+            return False
+
+    def keep(self, is_wanted: Callable[[T], bool]) -> list[T]:
+        """Forget the others, and give those that are left."""
+        with self._lock:
+            self._values = {key: value for key, value in self._values.items() if is_wanted(value)}
             return list(self._values.values())
 
     def close(self) -> None:

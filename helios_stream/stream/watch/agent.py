@@ -21,8 +21,8 @@ from helios_stream.stream.monitoring.health import Health
 from helios_stream.stream.monitoring.incident_metrics import Share
 from helios_stream.stream.monitoring.metrics import Metrics
 from helios_stream.stream.state.changelog import Changelog
+from helios_stream.stream.state.decision_topics import VerdictTopic
 from helios_stream.stream.state.signals_message import SignalsMessage
-from helios_stream.stream.state.verdict_topic import VerdictTopic
 from helios_stream.stream.watch.entities import Entities
 from helios_stream.stream.watch.entity import Moment
 from helios_stream.stream.watch.horizon import Horizon

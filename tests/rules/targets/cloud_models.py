@@ -1,11 +1,13 @@
 """The hosted WAFs cannot run here. Each rule is parsed, held to the vendor's limits, and then
-evaluated by our own reading of the vendor's documentation."""
+evaluated by our own reading of the vendor's documentation. For a rate limit, that says what it counts."""
 
 import json
+import posixpath
 import re
 from collections.abc import Sequence
 from functools import cache
 from ipaddress import ip_address, ip_network
+from urllib.parse import quote, unquote_plus, unquote_to_bytes
 
 from helios_stream.rules import Rule
 from tests.rules.findings import Request
@@ -14,6 +16,20 @@ from tests.rules.targets.packages import package
 
 def _path(request: Request) -> str:
     return request.path.partition("?")[0]
+
+
+def _resolved(path: str) -> str:
+    """Merge slashes and remove dot segments, by the standard library."""
+    has_slash = path.endswith(("/", "/.", "/.."))
+    return posixpath.normpath("/" + path.lstrip("/")).rstrip("/") + "/" * has_slash or "/"
+
+
+def _cloudflare_path(request: Request) -> str:
+    """Its normalization decodes only what is unreserved, and takes a backslash for a slash."""
+    unreserved = re.sub(
+        "%[0-9a-fA-F]{2}", lambda one: quote(unquote_to_bytes(one[0]), safe=""), _path(request)
+    )
+    return unquote_plus(_resolved(unreserved.replace("\\", "/")))
 
 
 def _headers(request: Request) -> dict[str, str]:
@@ -47,7 +63,7 @@ def _cloudflare_holds(expression: str, request: Request) -> bool:
         "http.host": request.host or "",
         "http.request.method": request.method,
         "http.user_agent": request.user_agent or "",
-        "raw.http.request.uri.path": _path(request),
+        "path": _cloudflare_path(request),
         "ip.src.country": request.country,
     }
 
@@ -61,6 +77,10 @@ def _cloudflare_holds(expression: str, request: Request) -> bool:
         actual = fields[test["field"]]
         return values[0] in actual if test["operator"] == "contains" else actual in values
 
+    expression = expression.replace("url_decode(http.request.uri.path)", "path")
+    expression = re.sub(
+        r"http.request.timestamp.sec lt (\d+)$", lambda end: str(request.time < int(end[1])), expression
+    )
     logic = _CLOUDFLARE_TEST.sub(lambda test: str(holds(test)), expression)
     assert re.fullmatch(r"(?:True|False|and|or|not|[ ()])+", logic)
     return eval(logic)
@@ -95,6 +115,9 @@ def _aws_holds(statement: dict, request: Request, ip_sets: dict[str, list[str]])
             return all(answers) if kind == "AndStatement" else any(answers)
         case "NotStatement":
             return not _aws_holds(body["Statement"], request, ip_sets)
+        case "RateBasedStatement":
+            assert body["EvaluationWindowSec"] in (60, 120, 300, 600)
+            return _aws_holds(body["ScopeDownStatement"], request, ip_sets)
         case "GeoMatchStatement":
             assert set(body["CountryCodes"]) <= set(aws_shape("CountryCode").enum)
             return request.country in body["CountryCodes"]
@@ -105,8 +128,9 @@ def _aws_holds(statement: dict, request: Request, ip_sets: dict[str, list[str]])
     value = parts.get(detail.get("Name", component))
     if value is None:
         return False
-    if body["TextTransformations"][0]["Type"] == "LOWERCASE":
-        value = value.lower()
+    steps = {"NONE": str, "LOWERCASE": str.lower, "URL_DECODE": unquote_plus, "NORMALIZE_PATH": _resolved}
+    for step in sorted(body["TextTransformations"], key=lambda step: step["Priority"]):
+        value = steps[step["Type"]](value)
     if kind == "SizeConstraintStatement":
         assert body["ComparisonOperator"] == "GT"
         return len(value) > body["Size"]
@@ -116,11 +140,15 @@ def _aws_holds(statement: dict, request: Request, ip_sets: dict[str, list[str]])
 
 def cloud_armor(rule: Rule, requests: Sequence[Request]) -> list[bool]:
     body = json.loads(rule.text)
-    assert (body["action"], body["preview"]) == ("deny(403)", not rule.block)
+    assert (body["action"], body["preview"]) == (
+        "throttle" if rule.remedy == "limit" else "deny(403)",
+        not rule.block,
+    )
     expression = body["match"]["expr"]["expression"]
     blanked = re.sub(r"'(?:[^'\\]|\\.)*'", lambda string: "_" * len(string[0]), expression)
     subexpressions = re.split(r" (?:&&|\|\|) ", blanked)
     assert len(subexpressions) <= 5
+    assert blanked.count(".matches(") <= 1
     assert max(map(len, subexpressions)) <= 1024
     assert len(expression) <= 2048
 
@@ -134,6 +162,7 @@ def cloud_armor(rule: Rule, requests: Sequence[Request]) -> list[bool]:
     functions = {
         "matches": search,
         "lower": lambda text: cel.celtypes.StringType(text.lower()),
+        "urlDecode": lambda text: cel.celtypes.StringType(unquote_plus(text)),
         "inIpRange": lambda address, network: cel.celtypes.BoolType(_in_any(address, [network])),
     }
     environment = _cel_environment()

@@ -8,6 +8,7 @@ import subprocess
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -45,10 +46,18 @@ def load_module(name: str, debian_package: str) -> str:
     return f"load_module {_MODULES / name};"
 
 
-def matches(rule: Rule, requests: Sequence[Request], *, main: str = "", http: str = "") -> list[bool]:
-    """Install the rule as its comments say. Its own log tells what it matched."""
-    refusal = "".join(re.findall(r"^#   (if .*)", rule.text, re.MULTILINE))
-    with serving(main, http + rule.text.replace("/var/log/nginx/", ""), refusal) as (port, prefix):
+def in_server(rule: Rule) -> str:
+    return " ".join(re.findall(r"^#   (.*)", rule.text, re.MULTILINE))
+
+
+def matches(
+    rule: Rule, requests: Sequence[Request], *, main: str = "", http: str = "", then: str = ""
+) -> list[bool]:
+    """Install the rule as its comments say, before `then`. Its own log tells what it matched."""
+    with serving(main, http + rule.text.replace("/var/log/nginx/", ""), in_server(rule) + then) as (
+        port,
+        prefix,
+    ):
         statuses = [send(port, request, number) for number, request in enumerate(requests)]
         logged = (prefix / f"{rule.name}.log").read_text()
     answers = [f' "number-{number}" ' in logged for number in range(len(requests))]
@@ -56,8 +65,41 @@ def matches(rule: Rule, requests: Sequence[Request], *, main: str = "", http: st
     return answers
 
 
+def replay(rule: Rule, requests: Sequence[Request]) -> list[int]:
+    """Send each request at its own time, to a clock that libfaketime sets, and give the statuses.
+
+    A rule for ModSecurity runs in nginx's module.
+    """
+    library = next(Path("/usr/lib").glob("*/faketime/libfaketime.so.1"), None)
+    need(library is not None, "libfaketime, from the Debian package of that name")
+    with TemporaryDirectory() as folder:
+        clock, rules = Path(folder, "clock"), Path(folder, "rules.conf")
+        installed = ("", rule.text.replace("/var/log/nginx/", ""), in_server(rule))
+        if rule.target == "modsecurity":
+            rules.write_text(f"SecRuleEngine On\n{rule.text}")
+            module = load_module("ngx_http_modsecurity_module.so", "libnginx-mod-http-modsecurity")
+            direct = "location ~ . { return 200; }"  # The module counts again after an internal redirect.
+            installed = (module, "", f"modsecurity on; modsecurity_rules_file {rules}; {direct}")
+
+        def set_clock(time_s: int) -> None:
+            clock.with_suffix(".new").write_text(f"{datetime.fromtimestamp(time_s, UTC):%F %T}")
+            clock.with_suffix(".new").replace(clock)
+
+        set_clock(requests[0].time)
+        faked = {"LD_PRELOAD": str(library), "FAKETIME_TIMESTAMP_FILE": str(clock), "FAKETIME_NO_CACHE": "1"}
+        main = installed[0] + "".join(f"env {name};" for name in faked)  # nginx clears the others.
+        with serving(main, *installed[1:], env=faked | {"TZ": "UTC"}) as (port, _):
+            statuses = []
+            for request in requests:
+                set_clock(request.time)
+                statuses.append(send(port, request))
+            return statuses
+
+
 @contextmanager
-def serving(main: str, http: str, server: str) -> Iterator[tuple[int, Path]]:
+def serving(
+    main: str, http: str, server: str, env: dict[str, str] | None = None
+) -> Iterator[tuple[int, Path]]:
     binary = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
     need(binary is not None, "nginx")
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -67,10 +109,10 @@ def serving(main: str, http: str, server: str) -> Iterator[tuple[int, Path]]:
         (prefix / "nginx.conf").write_text(
             _CONFIGURATION.format(main=main, http=http, server=server, port=port)
         )
-        process = subprocess.Popen([binary, "-p", folder, "-c", "nginx.conf", "-e", "stderr"])
+        process = subprocess.Popen([binary, "-p", folder, "-c", "nginx.conf", "-e", "error.log"], env=env)
         try:
             while not (prefix / "nginx.pid").exists():  # written once nginx listens
-                assert process.poll() is None, "nginx refused its configuration: see stderr"
+                assert process.poll() is None, (prefix / "error.log").read_text()
                 time.sleep(0.002)
             yield port, prefix
         finally:

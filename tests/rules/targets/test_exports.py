@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 import pytest
 
+from helios_stream.errors import HeliosError
 from helios_stream.rules import TARGETS, Rule
 from helios_stream.rules.cover import COUNTRIES
 from tests.rules.findings import (
@@ -21,6 +22,7 @@ from tests.rules.findings import (
     Finding,
     Request,
     attack,
+    table,
 )
 from tests.rules.targets import cloud_models, modsecurity_engine, nginx_engine
 
@@ -36,14 +38,20 @@ every_target = pytest.mark.parametrize("target", TARGETS)
 
 
 def checked(finding: Finding, target: str, block: bool = False) -> Rule:
-    rule = finding.draft(target, block)
+    rule = finding.draft(target, block, force=True)
     assert rule.backtest == finding.tally(ENGINES[target](rule, finding.traffic)), rule.text
     assert_plain(rule)
     return rule
 
 
 def assert_plain(rule: Rule) -> None:
-    for line in [*rule.text.split("\n"), *rule.condition, *rule.notes, *map(str, rule.dropped)]:
+    for line in [
+        *rule.text.split("\n"),
+        *rule.condition,
+        *rule.notes,
+        *rule.warnings,
+        *map(str, rule.dropped),
+    ]:
         assert re.fullmatch("[ -~]*", line)
 
 
@@ -81,7 +89,7 @@ def test_hostile_path_is_matched_as_text(name, target):
     path = "/" + in_path(HOSTILE[name])
     rule = checked(Finding({"path": path}, [attack(path=path), Request(path=f"/?{path}")]), target)
     assert_separates(rule)
-    assert not rule.dropped
+    assert not rule.dropped or (target == "cloudflare" and "\\" in path)
 
 
 @every_target
@@ -119,6 +127,43 @@ def test_absolute_uri_and_upper_case_host_do_not_escape_the_rule(target):
     assert ENGINES[target](rule, [attack(path="/admin", host=SITE.upper())]) == [True]
 
 
+SPELLINGS = {
+    **dict.fromkeys(
+        ["/wp-login.php", "//wp-login.php", "/%77p-login%2Ephp", "/./wp-login.php?a=/../b"], True
+    ),
+    **dict.fromkeys(["/.//wp-login.php", "/a/../wp-login.php", "/a%3F/%2e%2e/wp-login.php"], True),
+    **dict.fromkeys(["/a/wp-login.php", "/%2577p-login.php", "/?/wp-login.php", "/wp-login.php%3Fa"], False),
+}
+
+
+@every_target
+@pytest.mark.parametrize("block", [False, True], ids=["log", "block"])
+def test_no_spelling_of_a_path_passes_its_rule(target, block):
+    rule = checked(Finding({"path": "//wp-login.php"}, [attack(path="//wp-login.php")]), target, block)
+    assert rule.condition[1] == 'The path is "/wp-login.php".'
+    climbs = {path: False for path in SPELLINGS if target == "cloud-armor" and path.startswith("/a")}
+    expected = SPELLINGS | climbs
+    assert (
+        dict(zip(SPELLINGS, ENGINES[target](rule, [attack(path=one) for one in SPELLINGS]), strict=True))
+        == expected
+    )
+    assert bool(climbs) == any("does not resolve" in note for note in rule.notes)
+    paths = table([attack(path=one) for one in SPELLINGS]).column("path")
+    assert [paths.value_of(row) == "/wp-login.php" for row in range(len(SPELLINGS))] == [*SPELLINGS.values()]
+
+
+@every_target
+def test_a_plus_in_a_path_is_no_space(target):
+    assert_separates(checked(Finding({"path": "/c++"}, [attack(path="/c++")]), target))
+
+
+@pytest.mark.parametrize("block", [False, True], ids=["log", "block"])
+def test_nginx_judges_the_path_before_a_front_controller_takes_it(block):
+    rule = Finding({"path": "/export"}, [attack(path="/export")]).draft("nginx", block)
+    requests = [attack(path="/export"), Request(path="/about")]
+    assert nginx_engine.matches(rule, requests, then="rewrite ^ /index.php last;") == [True, False]
+
+
 def test_long_uri_stays_within_the_pcre_limit_of_modsecurity():
     rule = SEPARABLE["extension"].draft("modsecurity")
     long = "/" + "a.php." * 1000
@@ -144,7 +189,7 @@ def test_many_long_values_are_fitted_to_the_limits(target):
     pattern = {"browser": "unrecognised", "status": "404", "asn": "64500", "method": "PUT"}
     rule = checked(Finding(pattern, requests), target)
     assert_separates(rule)
-    assert all("does not fit" in dropped.reason for dropped in rule.dropped)
+    assert all(re.search("does not fit|can change it", dropped.reason) for dropped in rule.dropped)
 
 
 def random_finding(rng: random.Random) -> Finding:
@@ -189,6 +234,10 @@ def test_backtest_equals_the_engine_on_random_findings(target):
     seeds = range(30 if target == "cloud-armor" else 80)  # the CEL interpreter is slow
     imperfect = 0
     for seed in seeds:
-        backtest = checked(random_finding(random.Random(seed)), target, block=seed % 2 == 0).backtest
+        try:
+            backtest = checked(random_finding(random.Random(seed)), target, block=seed % 2 == 0).backtest
+        except HeliosError as refusal:
+            assert "would miss most" in str(refusal)
+            continue
         imperfect += backtest.normal_matched > 0 or backtest.anomaly_share < 1
     assert imperfect > len(seeds) / 3

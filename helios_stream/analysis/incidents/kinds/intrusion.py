@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
+from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents, Kind
 from helios_stream.analysis.incidents.kinds.guessing import GOT_IN, Success
 from helios_stream.analysis.incidents.known.logins import INSIDE
@@ -27,6 +28,7 @@ _REPEATS = 5
 _MOST_KEPT = 200
 _STOCK = re.compile(STOCK_SCRIPT)
 _FAILURES = "failures"
+_UNUSED = "No visitor had used that script."
 
 
 def _summary(incident: Incident) -> str:
@@ -35,7 +37,12 @@ def _summary(incident: Incident) -> str:
         failures = counted(incident.facts[_FAILURES], "failed try", "failed tries")
         return f"{who(incident)} seems to have logged in at {path} after {failures}."
     uses = counted(incident.requests, "time")
-    return f"{who(incident)} attacked the site and then ran {path} {uses}. No visitor had used that script."
+    return f"{who(incident)} attacked the site and then ran {path} {uses}. {_UNUSED}"
+
+
+def is_script_use(incident: Published) -> bool:
+    """Whether it is an intrusion through a script, and not through a login."""
+    return incident["kind"] == INTRUSION.name and str(incident["summary"]).endswith(_UNUSED)
 
 
 INTRUSION = Kind("intrusion", DAY_S, _summary)

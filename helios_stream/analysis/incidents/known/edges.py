@@ -41,3 +41,9 @@ _BOUNDS = sorted(
 
 def is_edge(address: str) -> bool:
     return bisect_right(_BOUNDS, packed(address)) % 2 == 1
+
+
+def has_edges(network: str) -> bool:
+    bounds = ipaddress.ip_network(network)
+    first, last = (bisect_right(_BOUNDS, packed(str(one))) for one in (bounds[0], bounds[-1]))
+    return first % 2 == 1 or first != last

@@ -90,3 +90,4 @@ SECRETS = {
         is_sure=False,
     ),
 }
+SURE_SECRET = "|".join(one.pattern for one in SECRETS.values() if one.is_sure and one.pattern)

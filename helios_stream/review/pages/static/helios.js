@@ -48,13 +48,46 @@ async function copy(button) {
   setTimeout(() => (button.textContent = "Copy"), 2000);
 }
 
+// An address as bits, with its family first, or null.
+function bits(address) {
+  if (/^\d{1,3}(\.\d{1,3}){3}$/.test(address)) {
+    return "4" + address.split(".").map((one) => (+one).toString(2).padStart(8, "0")).join("");
+  }
+  if (!/^[0-9a-f]*:[0-9a-f:]+$/.test(address)) return null;
+  const [left, right = []] = address.split("::").map((half) => half.split(":").filter(Boolean));
+  const groups = [...left, ...Array(Math.max(8 - left.length - right.length, 0)).fill("0"), ...right];
+  return "6" + groups.map((one) => parseInt(one, 16).toString(2).padStart(16, "0")).join("");
+}
+
+// A test for the incidents that name an address, a network or a path. Null for any other query.
+function following(query) {
+  const listed = (text) => (text ?? "").toLowerCase().split(" ");
+  if (/^[/*]/.test(query)) {
+    const parts = query.split("*").map((part) => part.replace(/[^\w]/g, "\\$&"));
+    const glob = new RegExp(`^${parts.join(".*")}$`);
+    return (row) => listed(row.dataset.paths).some((path) => glob.test(path));
+  }
+  const [address, length] = query.split("/");
+  const prefix = bits(address)?.slice(0, length ? 1 + +length : undefined);
+  return prefix ? (row) => listed(row.dataset.clients).some((one) => bits(one)?.startsWith(prefix)) : null;
+}
+
 // The report has no server to search, so it hides the rows that do not match.
-function filter(query) {
-  const words = query.toLowerCase().split(/\s+/);
+function filter(given) {
+  const query = given.trim().toLowerCase();
+  const follows = following(query);
+  const words = query.split(/\s+/);
   for (const row of document.querySelectorAll("[data-search]")) {
     const text = (row.dataset.search || row.querySelector("th > *").textContent).toLowerCase();
-    row.hidden = !words.every((word) => text.includes(word));
+    row.hidden = !(follows ? follows(row) : words.every((word) => text.includes(word)));
   }
+  for (const fold of document.querySelectorAll("#overview .fold")) {
+    fold.open = Boolean(query && fold.querySelector("[data-search]:not([hidden])"));
+  }
+  for (const card of document.querySelectorAll("#overview .card")) {
+    card.hidden = Boolean(query) && !card.querySelector("[data-search]:not([hidden])");
+  }
+  document.querySelectorAll("[data-followed]").forEach((notice) => (notice.hidden = !follows));
 }
 
 document.addEventListener("click", (event) => {
@@ -64,6 +97,8 @@ document.addEventListener("click", (event) => {
     swap(link);
   }
   if (event.target.matches("[data-copy]")) copy(event.target);
+  const find = event.target.closest("[data-find]")?.dataset.find;
+  if (find) filter((document.querySelector("[data-filter]").value = find));
 });
 
 document.addEventListener("keydown", (event) => {

@@ -1,0 +1,105 @@
+"""Where `inspect`, `rule`, `verdict` and `incident` look: in files, which they scan, or in Kafka."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from helios_stream.cli.naming import Naming
+from helios_stream.cli.options import connected
+from helios_stream.cli.progress_bar import progress_bar
+from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.review.archive.base import Archive
+from helios_stream.review.archive.scan_archive import ScanArchive
+from helios_stream.review.evidence.file_log import FileLog
+from helios_stream.review.finding import Finding, in_order
+from helios_stream.review.incidents.index import IncidentIndex, Listed
+from helios_stream.review.incidents.triage import TriageStore
+from helios_stream.scanning.file_scan import FileScan
+from helios_stream.scanning.verdict_file import VerdictFile
+from helios_stream.settings import Settings
+
+if TYPE_CHECKING:
+    from helios_stream.review.evidence.topic_log import TopicLog
+    from helios_stream.stream.kafka.clients import Kafka
+
+
+@dataclass(frozen=True)
+class Source:
+    """`settings` are those that the log is to be read by."""
+
+    settings: Settings
+    archive: Archive
+    incidents: IncidentIndex
+    triage: TriageStore
+    log: "FileLog | TopicLog"
+
+    def named(self, naming: Naming) -> Finding | Listed:
+        return self.incidents.get(naming.incident) if naming.incident else self.finding(naming)
+
+    def finding(self, naming: Naming) -> Finding:
+        """On files, a pattern needs no record, so they need not have been scanned."""
+        if naming.alert:
+            return self.archive.alert(naming.alert, naming.time)
+        entity, pattern = naming.entity or "", naming.pattern or {}
+        if not isinstance(self.log, FileLog):
+            return self.archive.finding(entity, pattern, naming.time)
+        start = (naming.time or 0) // self.settings.window * self.settings.window
+        return Finding(entity, in_order(pattern, self.settings.categories), start, start)
+
+
+@contextmanager
+def opened(
+    naming: Naming, settings: Settings, incidents: bool = False, alerts: bool = False
+) -> Iterator[Source]:
+    """It has what `naming` needs, and the `incidents` or `alerts` that are asked for."""
+    with ExitStack() as stack:
+        incidents, alerts = incidents or bool(naming.incident), alerts or bool(naming.alert)
+        if naming.paths:
+            yield _in_files(stack, naming, settings, incidents, alerts)
+        else:
+            yield _in_topics(stack, naming, settings, incidents)
+
+
+def _in_files(stack: ExitStack, naming: Naming, settings: Settings, incidents: bool, alerts: bool) -> Source:
+    """An id says nothing by itself, so the files are scanned to find it."""
+    scan = FileScan(naming.paths, settings, windows=alerts, incidents=incidents)
+    scan.verdicts = [one for one in scan.verdicts if one.kind != "benign"]  # They would hide their alerts.
+    log = stack.enter_context(closing(FileLog(scan.files, scan.paths)))
+    archive = stack.enter_context(closing(ScanArchive(settings)))
+    if incidents or alerts:
+        with progress_bar(scan.files, "Scanning") as update:
+            scan.count(update, log.first_pass())
+        deque(archive.keep(scan.close_windows()), maxlen=0)
+    entity = archive.alert(naming.alert, naming.time).entity if naming.alert else naming.entity
+    found = IncidentIndex.of(scan.find_incidents(None if naming.is_for_all else entity))
+    return Source(settings, archive, found, VerdictFile(settings.verdicts), log)
+
+
+def _in_topics(stack: ExitStack, naming: Naming, settings: Settings, incidents: bool) -> Source:
+    from helios_stream.review.archive.topic_archive import TopicArchive
+    from helios_stream.review.evidence.topic_log import TopicLog
+    from helios_stream.review.incidents.topic_incidents import TopicIncidents
+    from helios_stream.stream.state.decision_topics import TriageTopic
+
+    kafka = stack.enter_context(pipeline(settings))
+    archive = stack.enter_context(closing(TopicArchive(kafka)))
+    archive.refresh()
+    found = stack.enter_context(closing(TopicIncidents(kafka))).index() if incidents else IncidentIndex()
+    log = stack.enter_context(closing(TopicLog(kafka, archive)))
+    time = archive.alert(naming.alert, naming.time).start if naming.alert else naming.time
+    return Source(log.settings(time), archive, found, stack.enter_context(closing(TriageTopic(kafka))), log)
+
+
+@contextmanager
+def pipeline(settings: Settings, flag: str = "--app-id") -> Iterator["Kafka"]:
+    """Kafka, once it is known to have the topics of the app id, which `flag` gave."""
+    if not settings.brokers:
+        raise SettingsError("Say where the log is: name its files, or give --brokers HOST:PORT.")
+    with connected(settings) as kafka:
+        if kafka.partitions(kafka.topics.verdicts) is None:
+            raise HeliosError(
+                f"There is no topic {kafka.topics.verdicts}. Check {flag}, or start `helios run` first."
+            )
+        yield kafka

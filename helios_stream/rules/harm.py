@@ -1,0 +1,45 @@
+"""The harm that a share of normal requests does not show."""
+
+from collections import Counter
+
+import numpy as np
+
+from helios_stream.analysis.cells import Floats, Mask
+from helios_stream.analysis.incidents.known.edges import is_edge
+from helios_stream.rules.condition import printable, quote
+from helios_stream.rules.traffic import Traffic, total
+
+_AIMED_AT = 0.1  # An endpoint that takes less of an attack is not what its rule is about.
+_NAMED_CRAWLERS = 3
+
+
+def lockout(traffic: Traffic, stopped: Mask | Floats) -> str | None:
+    """Say so if most visitors lose an attacked endpoint. All logins together may be under 0.1% of a site."""
+    requests = traffic.requests
+    attacked = np.flatnonzero(traffic.anomaly)
+    endpoints, first, place = np.unique(requests.endpoints[attacked], return_index=True, return_inverse=True)
+    weights = np.bincount(place, traffic.anomaly[attacked])
+    visits = traffic.normal * (requests.from_visitors & requests.is_served)
+    for at in np.flatnonzero(weights >= _AIMED_AT * weights.sum()):
+        own = visits * (requests.endpoints == endpoints[at])
+        if 2 * (lost := total(own, stopped)) > own.sum():
+            method, path = (traffic.column(one).value_of(attacked[first[at]]) for one in ("method", "path"))
+            return f"{lost:,} of the {int(own.sum()):,} times that visitors sent {printable(method)} {quote(path)}"
+    return None
+
+
+def crawlers(traffic: Traffic, stopped: Mask | Floats) -> str | None:
+    """Name the declared crawlers that a rule stops."""
+    requests, found = traffic.requests, Counter[str]()
+    weights = (traffic.anomaly + traffic.normal) * stopped
+    totals = traffic.column("user_agent").totals(weights)
+    for at in np.flatnonzero((totals > 0) & requests.crawlers.is_not_null().to_numpy()).tolist():
+        found[requests.crawlers[at]] += round(totals[at])
+    return ", ".join(f"{printable(name)} ({n:,})" for name, n in found.most_common(_NAMED_CRAWLERS)) or None
+
+
+def from_edges(traffic: Traffic) -> bool:
+    """Whether most of the anomaly has the address of a CDN's edge, and not its client's."""
+    column = traffic.column("client_ip")
+    senders = column.heaviest(column.totals(traffic.anomaly), len(column.values))
+    return 2 * sum(weight for address, weight in senders if is_edge(address)) > float(traffic.anomaly.sum())

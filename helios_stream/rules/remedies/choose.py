@@ -1,0 +1,96 @@
+"""Tries the remedies that fit an incident's kind, and takes the first that is safe and stops enough."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
+from helios_stream.analysis.wording import percent
+from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.rules.condition import Clause, quote
+from helios_stream.rules.harm import lockout
+from helios_stream.rules.remedies import UnfitError, ban, deny, limit
+from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE, REMEDIES, Options
+from helios_stream.rules.target import Target
+from helios_stream.rules.traffic import Plan, Traffic
+
+# What lasts when the attacker moves goes first. A hole or a stolen password is not closed by any rule, so
+# there a ban only buys time.
+_ORDER = {
+    "exposure": ("deny",),
+    "script": ("deny", "ban"),
+    "intrusion": ("ban",),
+    "guessing": ("limit", "deny", "ban"),
+    "flood": ("limit", "deny", "ban"),
+    "crawl": ("limit", "deny", "ban"),
+    "injection": ("ban", "deny"),
+    "probing": ("ban", "deny"),
+}
+_MAKERS: dict[str, Callable[[Target, Traffic, list[Clause], Published], Plan]] = {
+    "deny": deny.plan,
+    "limit": limit.plan,
+    "ban": ban.plan,
+}
+# If so many clients send less than this of what comes later, each is used once, and a ban only fits the past.
+_BOTNET, _RETURNING = 20, 0.1
+_NAMES = {"deny": "Denying such requests", "limit": "A rate limit", "ban": "A ban"}
+
+
+def choose(
+    target: Target, traffic: Traffic, scope: list[Clause], incident: Published, options: Options
+) -> Plan:
+    """The remedy that the options name need not be good, but must stop most of the attack unless forced."""
+    if options.remedy not in (None, *REMEDIES):
+        raise SettingsError(
+            f"There is no remedy {quote(options.remedy or '')}. Choose one of {', '.join(REMEDIES)}."
+        )
+    order = _ORDER["script" if is_script_use(incident) else incident["kind"]]
+    failures = []
+    for remedy in [options.remedy] if options.remedy else order:
+        try:
+            plan = _tried(remedy, target, traffic, scope, incident)
+        except UnfitError as cause:
+            failures.append(f"{_NAMES[remedy]} is not possible, as {cause}.")
+            continue
+        fault, backtest = _fault(traffic, plan), traffic.backtest(plan.clauses, plan.limit)
+        stops_most = 2 * backtest.anomaly_matched >= backtest.anomaly_total
+        if not fault or (options.remedy and (stops_most or options.force)):
+            return replace(plan, notes=[*failures, *plan.notes])
+        failures.append(" ".join([f"{_NAMES[remedy]} {fault}.", *plan.notes]))
+    if options.remedy:
+        fix = " Give --force to draft it all the same." * ("is not possible" not in failures[0])
+        raise HeliosError(f"{failures[0]}{fix}")
+    raise HeliosError(
+        f"No safe rule stops {ENOUGH:.0%} of this attack and at most {HARMFUL_SHARE:.1%} of normal requests. "
+        f"{' '.join(failures)} To draft one of them all the same, name it with --remedy."
+    )
+
+
+def _tried(remedy: str, target: Target, traffic: Traffic, scope: list[Clause], incident: Published) -> Plan:
+    make = _MAKERS[remedy]
+    whole = make(target, traffic, scope, incident)
+
+    def plan_for(some: Traffic) -> Plan | None:
+        with suppress(UnfitError):
+            return whole if some is traffic else make(target, some, scope, incident)
+        return None
+
+    return traffic.try_out(plan_for) or whole
+
+
+def _fault(traffic: Traffic, plan: Plan) -> str | None:
+    """The rest of a sentence about the remedy."""
+    test, later = traffic.backtest(plan.clauses, plan.limit), plan.held_out
+    if test.anomaly_share < ENOUGH:
+        which = f"that spares visitors ({plan.limit.words()}) " if plan.limit else ""
+        return f"{which}would stop only {percent(test.anomaly_matched, test.anomaly_total)} of the attack"
+    if test.is_harmful:
+        return f"would stop {test.normal_matched:,} of {test.normal_total:,} normal requests"
+    if lost := lockout(traffic, traffic.stopped(plan.clauses, plan.limit)):
+        return f"would stop {lost}"
+    is_botnet = plan.remedy == "ban" and len(plan.clauses[-1].terms) >= _BOTNET
+    if is_botnet and later and later.anomaly_share < _RETURNING:
+        share = percent(later.anomaly_matched, later.anomaly_total)
+        return f"would come too late: the clients of the attack's first half sent {share} of its second"
+    return None

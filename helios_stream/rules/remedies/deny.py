@@ -1,0 +1,78 @@
+"""Denying requests by what they ask for or by their tool, whoever sends them."""
+
+import re
+
+from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
+from helios_stream.rules.condition import Clause, Field, Term
+from helios_stream.rules.cover import candidates, cover, shares
+from helios_stream.rules.paths import normal_path
+from helios_stream.rules.patterns.refine import fit
+from helios_stream.rules.remedies import UnfitError
+from helios_stream.rules.remedies.endpoints import endpoint, with_extra_paths
+from helios_stream.rules.target import Target
+from helios_stream.rules.traffic import Plan, Traffic
+
+_LEAST_GAIN = 0.01
+_HIDDEN = re.compile(r"/\.[^/]+/?")  # A folder or a file, such as /.git/ or /.env.
+# Any visitor may come with such an agent tomorrow, whatever the log shows.
+_BROWSER = re.compile(
+    r"Mozilla/[45]\.0 \((?:Windows|Macintosh|X11|Linux|iPhone|iPad|Android).*(?:[0-9]|\))\Z"
+)
+
+
+def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Published) -> Plan:
+    """Only a secret, a shell or what the site lacks is denied to all. A login or a page must stay open."""
+    if incident["kind"] == "exposure" or is_script_use(incident):
+        clauses = [Clause("path", with_extra_paths(target, _served(target, traffic, incident)))]
+        if not clauses[0].terms:
+            raise UnfitError("this WAF cannot hold the paths")
+    elif incident["kind"] == "probing" and (paths := _unused(target, traffic, "path")):
+        clauses = [Clause("path", paths)]
+    elif tools := _unused(target, traffic, "user_agent"):
+        clauses = [*endpoint(target, traffic, scope), Clause("user_agent", tools)]
+    else:
+        raise UnfitError("visitors use the same pages, and the attack's user agents are theirs too")
+    fitted = fit(target, traffic, [*scope, *clauses])
+    if not any(one.field == clauses[-1].field and one.role != "entity" for one in fitted):
+        raise UnfitError(target.too_large)
+    return Plan(fitted, "deny")
+
+
+def _served(target: Target, traffic: Traffic, incident: Published) -> tuple[Term, ...]:
+    """A hidden folder or file is denied wherever it lies, unless visitors are served from one."""
+    column, requests = traffic.column("path"), traffic.requests
+    is_used = column.totals(traffic.normal * requests.is_served) > 0
+    sent = column.heaviest(column.totals(traffic.anomaly), len(incident["succeeded"]))
+    listed = [normal_path(one["path"]) for one in incident["succeeded"]]
+    terms = []
+    for path in dict.fromkeys([*(value for value, _ in sent), *listed]):
+        choices = [Term("equals", path)]
+        if hidden := _HIDDEN.search(path):
+            wide = Term("contains" if hidden[0].endswith("/") else "suffix", hidden[0])
+            choices = [wide, Term("prefix", path[: hidden.end()]), *choices]
+        held = [term for one in choices if (term := target.express("path", one))]
+        terms += [one for one in held if not (column.matching(one) & is_used).any()][:1] or held[-1:]
+    return tuple(dict.fromkeys(terms))
+
+
+def _unused(target: Target, traffic: Traffic, field: Field) -> tuple[Term, ...]:
+    """The terms that cover the attack, of those under which no visitor is served."""
+    column, requests = traffic.column(field), traffic.requests
+    attack = shares(column.totals(traffic.anomaly))
+    served = traffic.normal * requests.is_served * (requests.from_visitors if field == "user_agent" else 1)
+    is_used = column.totals(served) > 0
+    if field == "user_agent" and not column.values.max():
+        return ()  # The log does not record them.
+    terms = [
+        term
+        for term in candidates(target, field, column, attack)
+        if not (column.matching(term) & is_used).any() and not (field == "user_agent" and _is_browser(term))
+    ]
+    return cover(column, terms, attack, _LEAST_GAIN)
+
+
+def _is_browser(term: Term) -> bool:
+    return bool(_BROWSER.match(term.value)) or term.value.startswith(
+        ("Edg", "OPR/", "CriOS/", "FxiOS/", "SamsungBrowser/")
+    )

@@ -1,0 +1,41 @@
+"""The methods and paths that an attack is aimed at."""
+
+from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS
+from helios_stream.rules.condition import Clause, Field, Term
+from helios_stream.rules.cover import candidates, cover, shares
+from helios_stream.rules.patterns.refine import fit
+from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
+from helios_stream.rules.target import Target
+from helios_stream.rules.traffic import Traffic
+
+_LEAST_GAIN = 0.01  # A path with less of an attack is a stray, and would only make the rule longer.
+
+
+def endpoint(target: Target, traffic: Traffic, scope: list[Clause]) -> list[Clause]:
+    """No clause for a field in which the attack is spread widely, or that would say nothing.
+
+    GET is not named, as HEAD costs a server as much.
+    """
+    methods, paths = (_covering(target, traffic, field) for field in ("method", "path"))
+    clauses = [Clause("method", methods)] * (bool(methods) and Term("equals", "GET") not in methods)
+    clauses += [Clause("path", with_extra_paths(target, paths))] * bool(paths)
+    return fit(target, traffic, [*scope, *clauses])[len(scope) :]
+
+
+def with_extra_paths(target: Target, terms: tuple[Term, ...]) -> tuple[Term, ...]:
+    """A server also runs /login.php for /login.php/anything."""
+    scripts = (one for one in terms if one.operator == "equals" and one.value.endswith(SCRIPT_ENDINGS))
+    extra = (target.express("path", Term("prefix", one.value + "/")) for one in scripts)
+    return tuple(dict.fromkeys([*terms, *filter(None, extra)]))
+
+
+def _covering(target: Target, traffic: Traffic, field: Field) -> tuple[Term, ...]:
+    """Whole values if they are few, and else folders and endings."""
+    column = traffic.column(field)
+    attack = shares(column.totals(traffic.anomaly))
+    terms = candidates(target, field, column, attack)
+    for offered in ([one for one in terms if one.operator == "equals"], terms):
+        chosen = cover(column, offered, attack, _LEAST_GAIN)
+        if attack[column.matching_any(chosen)].sum() >= NEARLY_ALL:
+            return chosen
+    return ()
