@@ -46,7 +46,8 @@ class Naming:
             raise SettingsError("--incident names all of an incident. Leave out --pattern and --at.")
         if not (self.incident or self.alert or (self.entity and self.pattern and self.time is not None)):
             raise SettingsError(
-                "Name a finding: --incident ID, --alert ID, or --for ENTITY --pattern CATEGORY=LABEL --at TIME."
+                "Name a finding: --incident ID, --alert ID, or --for ENTITY --pattern CATEGORY=LABEL "
+                "--at TIME."
             )
 
 

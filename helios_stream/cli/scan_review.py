@@ -25,7 +25,7 @@ _MOST_WARNINGS = 10
 
 
 class ScanReview:
-    """Make it before the scan. Read `chunks`, pass the windows through `archive`, and `take` the incidents."""
+    """Make it before the scan. Read `chunks`, keep the windows in `archive`, and `take` the incidents."""
 
     def __init__(self, scan: FileScan, given: Sequence[str], report: Path | None) -> None:
         if report and (report.is_dir() or not report.parent.is_dir()):

@@ -13,7 +13,7 @@ from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.archive.scan_archive import ScanArchive
 from helios_stream.review.evidence.file_log import FileLog
-from helios_stream.review.finding import Finding, in_order
+from helios_stream.review.finding import Finding, NotFoundError, in_order
 from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.review.incidents.triage import TriageStore
 from helios_stream.scanning.file_scan import FileScan
@@ -43,8 +43,11 @@ class Source:
         if naming.alert:
             return self.archive.alert(naming.alert, naming.time)
         entity, pattern = naming.entity or "", naming.pattern or {}
-        if not isinstance(self.log, FileLog):
+        try:
             return self.archive.finding(entity, pattern, naming.time)
+        except NotFoundError:
+            if not isinstance(self.log, FileLog):
+                raise
         start = (naming.time or 0) // self.settings.window * self.settings.window
         return Finding(entity, in_order(pattern, self.settings.categories), start, start)
 

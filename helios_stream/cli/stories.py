@@ -35,9 +35,8 @@ def incident(
     head = f"{listed.severity.capitalize()}: {listed.kind} on {shown(listed.entity, 80)}  {listed.id}"
     terminal.line(head, SEVERITY_STYLES[listed.severity] or "bold")
     terminal.line(shown(listed.summary, 600))
-    terminal.line(
-        f"{whole['first_seen']} to {whole['last_seen']}, {whole['status']}. {shown(standing.sentence(), 2400)}".rstrip()
-    )
+    when = f"{whole['first_seen']} to {whole['last_seen']}, {whole['status']}."
+    terminal.line(f"{when} {shown(standing.sentence(), 2400)}".rstrip())
     _gaps(terminal, trail)
     _requests(terminal, "What seems to have worked", whole["succeeded"])
     _section(terminal, "Why Helios thinks so", whole["reasons"])

@@ -54,7 +54,7 @@ class Terminal:
     def incidents(
         self, incidents: Sequence[Published], states: Mapping[str, str], brief: bool = False
     ) -> None:
-        """A row each, with its triage's state. High and medium ones have their reasons, unless it is `brief`."""
+        """A row each, with its triage. High and medium ones have their reasons, unless it is `brief`."""
         if not incidents:
             self.line("No incidents.")
             return

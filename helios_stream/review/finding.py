@@ -17,7 +17,7 @@ class NotFoundError(HeliosError):
 
 @dataclass(frozen=True)
 class Finding:
-    """`start` is the window's. `since` and `until` are those of its alert's first and last, if they are known.
+    """`start` is the window's. `since` and `until` are those of its alert's first and last, if it is one.
 
     `entity_requests` is what the record counted for the entity, if there is a record.
     """
@@ -27,10 +27,10 @@ class Finding:
     start: int
     since: int
     entity_requests: int | None = None
-    until: int | None = field(default=None, compare=False)
+    until: float | None = field(default=None, compare=False)
 
     @property
-    def last(self) -> int:
+    def last(self) -> float:
         return self.until or self.start
 
     @property

@@ -34,7 +34,8 @@ class Hidden:
         parts += [counted(len(self.alerts), "alert")] * bool(self.alerts)
         perhaps = f" It overlaps {counted(len(self.overlapping), 'other alert')}." * bool(self.overlapping)
         unjudged = " Its requests will not be judged, so a login that they break into goes unseen."
-        return f"It would have hidden {' and '.join(parts) or 'nothing so far'}.{perhaps}{unjudged * self.stops_judging}"
+        what = " and ".join(parts) or "nothing so far"
+        return f"It would have hidden {what}.{perhaps}{unjudged * self.stops_judging}"
 
     def check(self, meant: str | None = None) -> None:
         """Raises HeliosError if it hides a high incident, other than the one that it is meant for."""

@@ -46,7 +46,7 @@ def notes(traffic: Traffic, plan: Plan, backtest: Backtest, entity_field: str) -
     if backtest.anomaly_share < NEARLY_ALL:
         yield f"The rule misses {1 - backtest.anomaly_share:.1%} of the anomaly."
     if plan.is_untested and plan.remedy != "ban":
-        yield "The first half of the requests gave a worse rule, so this one is built on all, and tested on none."
+        yield "Half of the requests gave a worse rule, so this one is built on all, and tested on none."
     times = traffic.requests.times
     if not backtest.normal_total:
         yield "There were no normal requests to test against, so the backtest cannot show false matches."

@@ -6,7 +6,7 @@ from dataclasses import replace
 from helios_stream.analysis.cells import Mask
 from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.records import iso
-from helios_stream.analysis.wording import percent
+from helios_stream.analysis.wording import counted, percent
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.rules import cautions
 from helios_stream.rules.condition import Clause, printable, quote
@@ -14,11 +14,11 @@ from helios_stream.rules.patterns.build import aim, build
 from helios_stream.rules.patterns.labels import translate
 from helios_stream.rules.remedies import ban
 from helios_stream.rules.remedies.choose import choose
-from helios_stream.rules.requests import Requests
+from helios_stream.rules.requests import Marks, Requests
 from helios_stream.rules.rule import Dropped, Options, Rule, Test, UnsafeRuleError
 from helios_stream.rules.target import Heading, Target
 from helios_stream.rules.targets import aws_waf, cloud_armor, cloudflare, modsecurity, nginx
-from helios_stream.rules.traffic import Plan, Traffic
+from helios_stream.rules.traffic import Plan, Traffic, total
 
 _TARGETS = {
     target.name: target
@@ -36,23 +36,21 @@ def draft_rule(
     entity: str,
     pattern: Mapping[str, str],
     requests: Requests,
-    in_window: Mask,
-    in_alert: Mask,
+    marks: Marks,
 ) -> Rule:
     """Draft a rule against one entity's pattern. It only logs or counts, unless the options say `block`.
 
-    `in_window` marks the requests with the pattern in the finding's window: the anomaly. `in_alert` marks
-    those in the other windows of its alert. Raises HeliosError when there is no good rule.
+    The anomaly is the pattern in the finding's window. Raises HeliosError when there is no good rule.
     """
     target = _target(options)
     if options.remedy not in (None, "deny") or options.ban_s:
         raise SettingsError("Rate limits and bans are drafted from an incident. Name one with --incident ID.")
-    if not in_window.any():
+    if not marks.in_window.any():
         raise HeliosError(
             f"No request of {quote(entity)} in this window has the pattern, so there is nothing to build "
             "a rule from. Check the labels and the window, and that the log still holds that window."
         )
-    traffic, notes = aim(requests, in_window, in_alert)
+    traffic, notes = aim(requests, marks.in_window, marks.in_alert)
     plan = traffic.try_out(lambda some: build(target, some, entity_field, entity, pattern))
     assert plan is not None
     backtest, causes = traffic.backtest(plan.clauses), "".join(f" Dropped {one}." for one in plan.dropped)
@@ -69,6 +67,11 @@ def draft_rule(
             "There is no rule, as the best one would miss most of the anomaly: it matches "
             f"{backtest.anomaly_matched:,} of {backtest.anomaly_total:,} requests.{causes} Name a narrower "
             "pattern, or draft a rule from an incident."
+        )
+    if again := total(traffic.normal * marks.in_pattern, traffic.matching(plan.clauses)):
+        notes.append(
+            f"It matches {counted(again, 'request')} with the same pattern at other times. They count as "
+            "normal, but may be the same attack."
         )
     heading = Heading.of(entity_field, entity, pattern, options.block)
     return _write(target, traffic, replace(plan, notes=[*notes, *plan.notes]), heading, options, entity_field)
@@ -138,8 +141,8 @@ def _write(
     if harms and options.block and not options.force:
         share = percent(backtest.anomaly_matched, backtest.anomaly_total)
         raise UnsafeRuleError(
-            f"{' '.join(harms)} It stops {share} of the anomaly. Leave out --block to read the rule and run it "
-            "in log mode, or give --force to block all the same.",
+            f"{' '.join(harms)} It stops {share} of the anomaly. Leave out --block to read the rule "
+            "and run it in log mode, or give --force to block all the same.",
             rule,
         )
     return rule

@@ -24,7 +24,8 @@ def lockout(traffic: Traffic, stopped: Mask | Floats) -> str | None:
         own = visits * (requests.endpoints == endpoints[at])
         if 2 * (lost := total(own, stopped)) > own.sum():
             method, path = (traffic.column(one).value_of(attacked[first[at]]) for one in ("method", "path"))
-            return f"{lost:,} of the {int(own.sum()):,} times that visitors sent {printable(method)} {quote(path)}"
+            request = f"{printable(method)} {quote(path)}"
+            return f"{lost:,} of the {int(own.sum()):,} times that visitors sent {request}"
     return None
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from ipaddress import ip_address, ip_network
 from socket import AF_INET, AF_INET6, inet_pton
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,14 @@ _IPV4_MAPPED = bytes(10) + b"\xff\xff"
 _KEY_BYTES = 17
 _MOST_MASKS = 200  # Of rows, kept for the next condition that has the same clause.
 _PAGES_OF_A_VISITOR = 3  # A page and two more, or its assets. A guesser is served only the login.
+
+
+class Marks(NamedTuple):
+    """The rows that have a finding's pattern: at any time, during its alert, and in its own window."""
+
+    in_pattern: Mask
+    in_alert: Mask
+    in_window: Mask
 
 
 class Column:

@@ -30,11 +30,13 @@ def test_help_loads_nothing_heavy():
     assert not {"polars", "numpy", "faust", "pydantic"} & set(output.split())
 
 
-def test_scan_prints_tables_then_alerts_and_gives_the_same_from_stdin_in_any_zone(log):
+def test_scan_prints_incidents_then_alerts_and_gives_the_same_from_stdin_in_any_zone(log):
+    tables = helios("scan", log, "--recommendations").stdout
+    assert tables.startswith("2026-03-04T00:00:00Z to 2026-03-04T01:00:00Z")
+    assert tables.splitlines()[1].split()[:3] == ["host", "browser", "country"]
     done = helios("scan", log)
-    assert done.stdout.startswith("2026-03-04T00:00:00Z to 2026-03-04T01:00:00Z")
-    assert done.stdout.splitlines()[1].split()[:3] == ["host", "browser", "country"]
-    assert done.stdout.splitlines()[-3].startswith("ALERT ")
+    assert done.stdout.startswith("Nothing seems to have got through. 1 attack reaches something real.")
+    assert 0 < done.stdout.index("\nALERT ") < done.stdout.index("\nRecommendations, for the latest window")
     shuffled = "\n".join(sorted(log.read_text().splitlines(), key=hash))
     assert helios("scan", "-", stdin=shuffled, env={"TZ": "Asia/Tokyo", "LC_ALL": "C"}).stdout == done.stdout
 

@@ -12,10 +12,10 @@ from urllib.parse import quote
 import pytest
 
 from helios_stream import scan
-from helios_stream.cli import findings
 from helios_stream.cli.commands import demo as demo_command
 from helios_stream.logs.files import LogFiles
-from helios_stream.review.evidence import collector, file_log
+from helios_stream.review.evidence import collector, file_log, finding_evidence
+from helios_stream.scanning import file_scan
 from tests.review import traffic
 from tests.review.console.serving import ask
 from tests.review.traffic import ATTACK, FIRST_ATTACKED, HOSTILE, HOSTILE_SITE, SHOP, at, naming
@@ -69,7 +69,9 @@ def test_the_rule_of_an_ongoing_alert_stops_the_attack_in_modsecurity(log, alert
     assert "100% of the anomaly (400 of 400)" in logging.err
     assert "country: testing it needs a GeoIP database" in logging.err
     # The attack's first window is not taken for normal traffic.
-    normal = 4 * len(traffic.usual_requests(0, SHOP, 82))
+    assert "400 more requests of known attackers" in logging.err
+    assert f"On the log from {at(0)[:14]}10:00Z to {at(FIRST_ATTACKED + 1)[:14]}10:00Z" in logging.err
+    normal = (FIRST_ATTACKED + 2) * len(traffic.usual_requests(0, SHOP, 82))
     assert f"0% of normal requests (0 of {normal:,})" in logging.err
 
     rule = SimpleNamespace(text=command(*asked, "--block").out, block=True)
@@ -120,7 +122,7 @@ def test_hostile_labels_never_reach_a_terminal_raw(log, command):
 
 
 def test_what_the_time_limit_cuts_short_is_marked(tmp_path, command, monkeypatch):
-    for module in (file_log, findings):
+    for module in (file_log, file_scan):
         monkeypatch.setattr(module, "LogFiles", partial(LogFiles, chunk_bytes=20_000))
     path = traffic.write(tmp_path / "log", traffic.attack(FIRST_ATTACKED))
     (evidence,) = command("inspect", path, *naming(), "--time-limit", "0", "--json").objects
@@ -131,14 +133,22 @@ def test_what_the_time_limit_cuts_short_is_marked(tmp_path, command, monkeypatch
 
 
 def test_a_flood_of_distinct_values_is_bounded_and_marked(tmp_path, command, monkeypatch):
-    monkeypatch.setattr(collector, "_MOST_VALUES", 80)
-    monkeypatch.setattr(collector, "_MOST_ROWS_FOR_A_RULE", 80)
+    monkeypatch.setattr(finding_evidence, "_MOST_VALUES", 80)
     events = traffic.attack(FIRST_ATTACKED)
     path = traffic.write(tmp_path / "log", events + [one | {"path": f"/{n}"} for n, one in enumerate(events)])
     (evidence,) = command("inspect", path, *naming(), "--json").objects
     assert (evidence["requests"], evidence["partial"], evidence["top"]["path"]["distinct"]) == (800, True, 10)
     assert evidence["top"]["path"]["values"][0] == {"value": "/login", "requests": 400}
-    assert "too many distinct requests" in command("rule", path, *naming(), "--target", "nginx").err
+
+
+def test_a_log_too_large_for_a_backtest_is_sampled_and_the_anomaly_is_not(tmp_path, command, monkeypatch):
+    monkeypatch.setattr(collector, "_MOST_ROWS", 300)
+    usual = [traffic.event(n % 5, SHOP, client_ip=f"192.0.{n // 200}.{n % 200}") for n in range(2000)]
+    path = traffic.write(tmp_path / "log", usual + traffic.attack(FIRST_ATTACKED))
+    (rule,) = command("rule", path, *naming(), "--target", "nginx", "--json").objects
+    assert rule["backtest"]["anomaly_total"] == 400
+    assert 100 < rule["backtest"]["normal_total"] <= 300
+    assert "Of the normal requests, one client-hour in 8 was kept." in rule["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -154,6 +164,16 @@ def test_a_flood_of_distinct_values_is_bounded_and_marked(tmp_path, command, mon
         (["inspect", "LOG", *naming(), "--for", "\udcff"], 2, "must be UTF-8"),
         (["inspect", "LOG", *naming(), "--time-limit", "soon"], 2, "--time-limit is wrong"),
         (["inspect", "LOG", *naming(3)], 1, "Check --for, --pattern and --at"),
+        (["inspect", "LOG", "--incident", "x"], 1, "There is no incident 'x'"),
+        (["inspect", "LOG", "--incident", "x", "--alert", "y"], 2, "not both"),
+        (["inspect", "LOG", "--incident", "x", "--at", at(0)], 2, "Leave out --pattern and --at"),
+        (["inspect", "LOG", "--follow", "shop.example"], 2, "cannot be followed"),
+        (["inspect", "LOG", "--follow", "/", "--alert", "x"], 2, "without any other name"),
+        (["rule", "LOG", *naming(), "--target", "nginx", "--remedy", "ban"], 2, "drafted from an incident"),
+        (["rule", "LOG", *naming(), "--target", "nginx", "--ban-for", "ever"], 2, "--ban-for is wrong"),
+        (["rule", "LOG", *naming(), "--for", "x", "--target", "nginx"], 1, "No request of 'x' was read"),
+        (["incident", "close", "x"], 2, "name its files, or give --brokers"),
+        (["scan", "LOG", "--incidents", "--alerts"], 2, "not both"),
         (["rule", "LOG", *naming(3), "--target", "nginx"], 1, "nothing to build a rule from"),
         ([*ADD, "--pattern", "method=GET"], 2, "--for ENTITY or --all-entities"),
         ([*ADD, "--alert", "x"], 2, "name the files that raised it"),
@@ -185,6 +205,9 @@ def test_the_demo_writes_its_report_and_keeps_the_console_up(tmp_path):
     try:
         url = demo.url
         assert "Wrote helios-demo.html" in demo.log
+        high = ask(url, "/api/v1/incidents", severity="high").json["incidents"]
+        assert sorted(one["kind"] for one in high) == ["exposure", "intrusion", "intrusion"]
+        assert f'id="incident-{high[0]["id"]}"' in (tmp_path / "helios-demo.html").read_text()
         alert = ask(url, "/api/v1/alerts").json["alerts"][0]
         assert alert["id"] in (tmp_path / "helios-demo.html").read_text()
         evidence = ask(url, "/api/v1/evidence", alert=alert["id"]).json

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from helios_stream import scan
 from helios_stream.logs.advice import shown
-from helios_stream.review import report as budgets
+from helios_stream.review.report import report as budgets
 from tests.review import traffic
 from tests.review.traffic import FIRST_ATTACKED, HOSTILE, HOSTILE_SITE, SHOP, event
 from tests.support.processes import helios
@@ -54,6 +54,34 @@ def test_one_file_leads_from_the_alert_to_a_rule_without_javascript(report, new_
     assert requests == [report.as_uri()]
     check_links(report.read_text())
     assert "Evidence is here for at most 200 recommendations" in report.read_text()
+
+
+def test_an_alert_that_has_ended_says_so_and_opens_on_its_peak(command, tmp_path, new_page):
+    more = traffic.attack(FIRST_ATTACKED)[:100] + traffic.attack(FIRST_ATTACKED + 1)
+    calm = [one for one in traffic.events([FIRST_ATTACKED + 3]) if one["country"] not in ("SG", "NL")]
+    path = traffic.write(tmp_path / "log", traffic.events(range(FIRST_ATTACKED + 3)) + more + calm)
+    out = command("scan", path, "--alerts", "--report", "r.html").out
+    assert re.findall(rf"ALERT \w+  (\S+)  {SHOP}  (\w+)", out) == [(traffic.at(FIRST_ATTACKED + 1), "ended")]
+    page = new_page()
+    page.goto((tmp_path / "r.html").as_uri())
+    view = page.locator(".view:visible")
+    view.locator(".alerts").get_by_role("link", name=SHOP).click()
+    expect(view.locator("h1")).to_contain_text("ended alert")
+    expect(view.locator("dd.alarm")).to_have_text("800")
+    expect(view.locator(".timeline .alarm")).to_have_count(3)
+
+
+def test_alerts_on_crawlers_fold_into_a_count(command, tmp_path, new_page):
+    crawl = [event(FIRST_ATTACKED, "wiki.example", user_agent="Mozilla/5.0 (compatible; bingbot/2.0)")] * 400
+    path = traffic.write(tmp_path / "log", traffic.events(range(FIRST_ATTACKED + 1)) + crawl)
+    out = command("scan", path, "--report", "r.html").out
+    assert "2 alerts, and 1 on declared crawlers" in out
+    assert "bingbot" not in out.partition("Recommendations")[0]
+    page = new_page()
+    page.goto((tmp_path / "r.html").as_uri())
+    expect(page.locator(".alerts li:visible")).to_have_count(2)
+    page.locator(".view:visible").get_by_text("1 alert on clients that call themselves crawlers").click()
+    expect(page.locator(".alerts li:visible").last).to_contain_text("bingbot")
 
 
 def test_search_and_a_narrow_screen(report, new_page):

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import polars as pl
 
-from helios_stream.rules import Backtest, Options, Requests, Rule, draft_rule
+from helios_stream.rules import Backtest, Marks, Options, Requests, Rule, draft_rule
 
 SITE = "shop.example"
 WEBKIT = "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko)"
@@ -75,9 +75,8 @@ class Finding:
     def draft(self, target: str, block: bool = False, **options) -> Rule:
         in_window = marks(one.is_anomaly for one in self.traffic)
         naming = (self.entity_field, self.entity, self.pattern)
-        return draft_rule(
-            Options(target, block, **options), *naming, table(self.traffic), in_window, in_window
-        )
+        marked = Marks(marks(one.in_pattern for one in self.traffic), in_window, in_window)
+        return draft_rule(Options(target, block, **options), *naming, table(self.traffic), marked)
 
     def tally(self, matched: Iterable[bool]) -> Backtest:
         """What the backtest should say, given an engine's answer to each request of `traffic`."""

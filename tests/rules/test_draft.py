@@ -1,7 +1,6 @@
 """Which condition is chosen, and what the reader is told about it."""
 
 import json
-import re
 from dataclasses import replace
 
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.rules import Backtest, Rule, UnsafeRuleError
 from tests.rules.findings import BY_COUNTRY, CURL, SEPARABLE, SITE, USUAL, Finding, Request, attack
+from tests.rules.targets import cloud_models
 
 ON_SITE = f'The host is "{SITE}".'
 
@@ -96,6 +96,7 @@ def test_blocking_over_a_thousandth_of_normal_requests_must_be_forced(normal, is
     assert bool(finding.draft("nginx").warnings) != is_safe
     forced = finding.draft("nginx", block=True, force=True)
     assert forced.backtest == Backtest(10, 10, normal, 1350 + normal)
+    assert says(forced, "may be the same attack")
     if is_safe:
         assert finding.draft("nginx", block=True) == forced
         return
@@ -204,15 +205,19 @@ def test_a_test_can_be_dropped_and_its_cost_is_known_beforehand():
         tool.draft("nginx", drop=("client_ip",))
 
 
-def test_a_field_is_said_not_to_fit_only_when_it_does_not():
-    tools = [f"tool{n}/1.0" for n in range(12)]
-    requests = [attack(**LOGIN, user_agent=agent, country="SG") for agent in tools]
+def test_cloud_armor_keeps_a_list_of_agents_beside_a_path_and_gives_true_reasons():
+    requests = [attack(**LOGIN, user_agent=f"tool{n}/1.0", country="SG") for n in range(12)]
     pattern = {"browser": "unrecognised", "method": "POST", "country": "SG", "content_type": "text/html"}
-    rule = Finding(pattern, requests).draft("cloud-armor", block=True)
-    assert rule.backtest == Backtest(120, 120, 0, 1350)
-    subexpressions = len(re.split(r"&&|\|\|", json.loads(rule.text)["match"]["expr"]["expression"]))
-    assert all(subexpressions + len(tools) > 5 for one in rule.dropped if "does not fit" in one.reason)
-    assert {"country", "method"}.isdisjoint(one.field for one in rule.dropped if "does not fit" in one.reason)
+    visitor = Request(**LOGIN, country="SG")
+    finding = Finding(pattern, [*requests, visitor, replace(requests[0], in_pattern=False, path="/feed")])
+    rule = finding.draft("cloud-armor", block=True)
+    assert (rule.backtest.anomaly_share, rule.backtest.normal_matched) == (1, 0)
+    assert [one.field for one in rule.tests] == ["host", "method", "user_agent", "path"]
+    assert "the attacker can change it" in dropped(rule)["country"]
+    assert cloud_models.cloud_armor(rule, [replace(requests[-1], path="/a/..//%6cogin"), visitor]) == [
+        True,
+        False,
+    ]
 
 
 def test_missed_part_of_the_anomaly_is_pointed_out():

@@ -101,8 +101,12 @@ def test_a_verdict_from_the_command_hides_an_incident_but_not_in_silence(log, tm
     add = ["verdict", "add", "benign", "--for", "a.example", "--reason", "Our scanner", "--pattern"]
     helios(*add, "client_network=203.0.113.8/31", cwd=tmp_path)
     done = helios("scan", log(LINES), "--incidents", "--json", cwd=tmp_path)
+    assert [json.loads(line)["kind"] for line in done.stdout.splitlines()] == ["exposure", "guessing"]
+    assert "hides" not in done.stderr
+    helios(*add, "path=/.*", cwd=tmp_path)
+    done = helios("scan", log(LINES), "--incidents", "--json", cwd=tmp_path)
     assert [json.loads(line)["kind"] for line in done.stdout.splitlines()] == ["guessing"]
-    assert "hid 1 successful request for" in done.stderr
+    assert "A benign verdict hides a high incident on a.example" in done.stderr
     assert "needs an address" in helios(*add, "client_ip=ours", cwd=tmp_path, expect=2).stderr
     assert "without a query" in helios(*add, "path=login", cwd=tmp_path, expect=2).stderr
     mixed = helios(*add, "path=/a", "--pattern", "country=US", cwd=tmp_path, expect=2)

@@ -4,13 +4,14 @@ import logging
 import tempfile
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import click
 import orjson
+import polars as pl
 
 from helios_stream.analysis.records import Record
 from helios_stream.cli.options import connected, warn, with_settings
@@ -22,11 +23,14 @@ from helios_stream.review.console.access import Access
 from helios_stream.review.evidence.topic_log import TopicLog
 from helios_stream.review.incidents.index import IncidentIndex
 from helios_stream.review.incidents.topic_incidents import TopicIncidents
+from helios_stream.review.incidents.triage import Standings
+from helios_stream.review.pages import attention
 from helios_stream.review.pages.commands import PLACEHOLDER, Commands
 from helios_stream.review.report.report import Report
 from helios_stream.running import run, serve_console
 from helios_stream.settings import Settings
 from helios_stream.simulator import Planted, Simulation, render
+from helios_stream.simulator.stories import StoryFleet
 from helios_stream.stream.embedded import embedded_broker
 from helios_stream.stream.kafka.clients import Kafka, Topics
 from helios_stream.stream.kafka.sender import Sender
@@ -34,6 +38,7 @@ from helios_stream.stream.kafka.topic_reader import TopicReader
 
 # Compressed, this much fits the embedded broker.
 _SITES, _HOURS, _EVENTS, _ATTACKS = 30, 20, 350_000, 7
+_STORIES, _STORIES_FROM_H = ("download-repository", "guess-right-form", "use-shell"), 13
 _PARTITIONS = 4  # What the embedded broker gives every topic.
 _READ_LIMIT_S = 15
 _NOTE = (
@@ -64,6 +69,7 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
     start_logging("plain", logging.WARNING)
     start = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=1)
     simulation = Simulation(seed, _SITES, _HOURS, _EVENTS, start, attack_count=_ATTACKS)
+    stories = StoryFleet(seed, _STORIES, start + timedelta(hours=_STORIES_FROM_H))
     app_id = f"helios-demo-{uuid.uuid4().hex[:6]}"
     topic = f"{app_id}-logs"
     with ExitStack() as stack:
@@ -81,11 +87,12 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
         )
         kafka = stack.enter_context(connected(settings))
         sender = Sender(kafka, topic, _PARTITIONS, lines_per_message=500)
-        for batch in simulation.batches():
+        for batch in _with_stories(simulation, stories):
             sender.send(render(batch))
         sender.flush()
         click.echo(
-            f"Sent {sender.lines:,} requests to {_SITES} sites over {_HOURS} hours. Running.", err=True
+            f"Sent {sender.lines:,} requests to {_SITES + len(_STORIES)} sites over {_HOURS} hours. Running.",
+            err=True,
         )
 
         began, stop = time.monotonic(), stop_on_signals()
@@ -101,6 +108,7 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
         _compare(simulation.planted, records)
         with closing(TopicIncidents(kafka)) as published:
             incidents = published.index()
+        _show_incidents(incidents)
         try:
             _write_report(kafka, incidents, report)
         except HeliosError as error:
@@ -109,6 +117,23 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
             warn(str(error))  # The console needs no folder to write to.
         if serve:
             serve_console(kafka, stop, lambda url: click.echo(f"Serving on {url} until Ctrl-C.", err=True))
+
+
+def _with_stories(simulation: Simulation, stories: StoryFleet) -> Iterator[pl.DataFrame]:
+    """Both logs as one, in time order."""
+    waiting = pl.concat(stories.batches())
+    for batch in simulation.batches():
+        is_due = waiting["timestamp"] <= batch["timestamp"].max()
+        yield pl.concat([batch, waiting.filter(is_due)], how="diagonal_relaxed").sort(
+            "timestamp", maintain_order=True
+        )
+        waiting = waiting.filter(~is_due)
+
+
+def _show_incidents(incidents: IncidentIndex) -> None:
+    terminal, found = Terminal(), attention.of(incidents.all, Standings())
+    terminal.line(f"\n{found.headline}. {found.rest}\n", "bold")
+    terminal.incidents([one.whole() for one in found.high + found.medium], {}, brief=True)
 
 
 def _write_report(kafka: Kafka, incidents: IncidentIndex, path: Path) -> None:

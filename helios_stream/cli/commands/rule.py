@@ -60,7 +60,7 @@ def rule(
     The rule goes to stdout. Its condition, backtest and notes go to stderr.
     """
     naming.check()
-    with opened(naming, settings, incidents=True) as source:
+    with opened(naming, settings, incidents=True, alerts=not naming.incident) as source:
         subject = source.named(naming)
         collector = Collector(source.settings, rules=[subject], known=source.incidents)
         source.log.collect(collector, limit_s)

@@ -48,9 +48,10 @@ def scan(
 
     It prints what needs you first: incidents, then alerts and recommendations. --json prints the records.
     """
-    if bool(incidents) + only_alerts + recommendations > 1:
-        raise SettingsError("Give only one of --incidents, --alerts and --recommendations.")
-    is_overview = not (incidents or only_alerts or recommendations or as_json)
+    lists = {"--incidents": incidents, "--alerts": only_alerts, "--recommendations": recommendations}
+    if len(chosen := [flag for flag, is_given in lists.items() if is_given]) > 1:
+        raise SettingsError(f"Give {chosen[0]} or {chosen[1]}, but not both.")
+    is_overview = not (chosen or as_json)
     has_incidents = bool(is_overview or report) if incidents is None else incidents
     files = FileScan(paths, settings, windows=bool(report) or not incidents, incidents=has_incidents)
     with ExitStack() as stack:

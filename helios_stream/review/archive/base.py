@@ -1,5 +1,6 @@
 """Published windows, looked up through the index and fetched from wherever they are stored."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -29,6 +30,11 @@ class Episode(NamedTuple):
     def shown(self) -> Alert:
         """The window that tells of it best."""
         return self.peak if self.has_ended else self.latest
+
+    @property
+    def until(self) -> float:
+        """Its last window. One that has not ended may go on in those that are still open."""
+        return self.latest.start if self.has_ended else math.inf
 
     @property
     def is_crawler(self) -> bool:
@@ -182,7 +188,7 @@ class Archive(ABC):
         labels = in_order(pattern, self.facts(window)["categories"])
         found = finding_in(self.record(window, entity), dict(labels))
         episode = self.episode_of(found)
-        return replace(found, until=episode.latest.start) if episode else found
+        return replace(found, until=episode.until) if episode else found
 
     def _parts(self, window: Window, numbers: Sequence[int]) -> list[bytes]:
         parts = self._fetch_parts([window.parts[number] for number in numbers])

@@ -75,13 +75,14 @@ class Head(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A part of a window summary. Only the first has a `head`."""
+    """A part of a window summary. Only the first has a `head`, and the `offsets` that `Window` keeps."""
 
     start: int
     number: int
     place: int
     published_s: float
     head: Head | None
+    offsets: "array[int]"
 
     @classmethod
     def of(cls, value: bytes, place: int, published_s: float) -> Self:
@@ -93,7 +94,9 @@ class Part(NamedTuple):
             head = Head(
                 read_time(part["window_end"]), entities, requests, alerts, part.get("incomplete", False)
             )
-        return cls(read_time(str(part["window_start"])), int(part["part"]), place, published_s, head)
+        spans = part.get("source", {}).get("offsets", []) if head else []
+        offsets = array("q", [one[name] for one in spans for name in ("partition", "first", "last")])
+        return cls(read_time(str(part["window_start"])), int(part["part"]), place, published_s, head, offsets)
 
 
 @dataclass(slots=True)
@@ -109,6 +112,14 @@ class Window:
     requests: "array[int]" = field(default_factory=lambda: array("q"))
     alerts: list[Alert] = field(default_factory=list)
     threatened: list[str] = field(default_factory=list)
+    offsets: "array[int]" = field(default_factory=lambda: array("q"))  # A partition, its first, its last.
+
+    def ranges(self) -> dict[int, range]:
+        """Where its requests are in the log topic."""
+        numbers, firsts, lasts = (self.offsets[at::3] for at in range(3))
+        return {
+            number: range(first, last + 1) for number, first, last in zip(numbers, firsts, lasts, strict=True)
+        }
 
     def position(self, entity: str) -> int | None:
         try:
@@ -136,7 +147,7 @@ class Index:
     def add_part(self, part: Part) -> None:
         window = self._window(part.start, part.published_s)
         if part.head:
-            window.head = part.head
+            window.head, window.offsets = part.head, part.offsets
         window.parts[part.number] = part.place
 
     def trim(self, published_since_s: float, most_records: int, most_windows: int) -> None:

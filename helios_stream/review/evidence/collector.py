@@ -19,7 +19,7 @@ from helios_stream.review.evidence.trail import Trail, TrailGatherer
 from helios_stream.review.finding import Finding
 from helios_stream.review.incidents.followed import Followed
 from helios_stream.review.incidents.index import IncidentIndex, Listed
-from helios_stream.rules import Options, Rule, draft_remedy, draft_rule
+from helios_stream.rules import Marks, Options, Rule, draft_remedy, draft_rule
 from helios_stream.settings import Settings
 
 # A row takes about 200 bytes. The rules of a report share the larger number.
@@ -118,12 +118,10 @@ class Collector:
         if isinstance(subject, Listed):
             rule = draft_remedy(options, entity_field, subject.whole(), requests, marked)
         else:
-            in_window = marked & (
-                requests.times // self.settings.window * self.settings.window == subject.start
-            )
-            rule = draft_rule(
-                options, entity_field, subject.entity, subject.pattern, requests, in_window, marked
-            )
+            windows = requests.times // self.settings.window * self.settings.window
+            in_alert = marked & (subject.since <= windows) & (windows <= subject.last)
+            marks = Marks(marked, in_alert, marked & (windows == subject.start))
+            rule = draft_rule(options, entity_field, subject.entity, subject.pattern, requests, marks)
         for is_marked, what in ((False, "the normal requests"), (True, "the anomaly")):
             if (one_in := traffic.thinning[is_marked]) > 1:
                 gaps.append(f"Of {what}, one client-hour in {one_in:,} was kept.")

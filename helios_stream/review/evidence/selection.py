@@ -22,14 +22,13 @@ _PATHS = {"method": pl.String, "normal": pl.String, "status": pl.Int64}
 
 
 def selection(subject: Subject, settings: Settings) -> Selection:
-    """For a finding, that is its pattern in every window of its alert."""
+    """For a finding, that is its pattern at any time."""
     if isinstance(subject, Listed):
         return _IncidentRequests(subject, settings)
     if isinstance(subject, Followed):
         return lambda requests: _followed(requests, subject)
     labels = [(settings.entity, subject.entity), *subject.labels]
-    during = pl.col("#time").is_between(subject.since, subject.last + settings.window, closed="left")
-    test = pl.all_horizontal(during, *(pl.col(name) == label for name, label in labels))
+    test = pl.all_horizontal(pl.col(name) == label for name, label in labels)
     return lambda requests: requests.select(test).to_series()
 
 

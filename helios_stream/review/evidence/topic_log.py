@@ -1,6 +1,5 @@
 """The log topic, read again for evidence. A window's summary says which offsets hold its requests."""
 
-import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -9,7 +8,6 @@ from itertools import chain
 
 from confluent_kafka import Message, TopicPartition
 
-from helios_stream.analysis.summary import Summary
 from helios_stream.errors import SettingsError
 from helios_stream.logs.formats.parser import Headers
 from helios_stream.review.archive.base import Archive
@@ -25,6 +23,7 @@ from helios_stream.stream.kafka.range_reader import OffsetRanges, RangeReader
 
 _BATCH_BYTES = 8 << 20
 _FIRST_MESSAGES = 20_000
+_LOOK_BACK = 200  # Windows, for the last one that a partition had requests in.
 _WEEK_S = 7 * 86_400  # It has every day of the week, and is what Kafka keeps by default.
 
 
@@ -36,7 +35,7 @@ class TopicLog:
         self._reader = RangeReader(kafka, 16_384)
 
     def settings(self, start: int | None = None) -> Settings:
-        """The settings that a window, or the latest, was read and counted by. Only --geoip is the caller's."""
+        """Those that a window, or the latest, was read and counted by. Only --geoip is the caller's."""
         if start is None and not self._archive.windows:
             return self._kafka.settings
         facts = self._archive.facts(self._archive.window(start))
@@ -58,8 +57,8 @@ class TopicLog:
             return
         deadline = time.monotonic() + limit_s
         for start in collector.windows:
-            source = self._archive.facts(self._archive.window(start))["source"]
-            topic, ranges = source["topic"], _ranges(source)
+            window = self._archive.window(start)
+            topic, ranges = self._archive.facts(window)["source"]["topic"], window.ranges()
             for partition, oldest in self._kafka.starts(topic, ranges).items():
                 if oldest > ranges[partition].start:
                     collector.note_gap(start, f"The retention of {topic} has deleted requests of that time.")
@@ -71,50 +70,60 @@ class TopicLog:
         self._reader.close()
 
     def _read_span(self, collector: Collector, limit_s: float) -> None:
-        """First the time of its incidents and findings, and then the last week, from the newest back."""
+        """First the time of its incidents and findings, and then a week around that, from the newest back.
+
+        What is followed has no time of its own, so for that it is all that the topic holds.
+        """
         if not (topic := self.settings().topic):
             raise SettingsError(
                 "No window has closed yet, so Helios cannot tell the log topic. Give --topic."
             )
         began, ends = time.monotonic(), self._kafka.ends(topic)
-        held = {
-            number: range(start, ends[number]) for number, start in self._kafka.starts(topic, ends).items()
-        }
-        times = [at for one in collector.subjects for at in _times(one, collector.settings.window)]
-        own = {number: offsets[len(offsets) :] for number, offsets in held.items()}
-        if times:
-            self._archive.until(
-                lambda: self._archive.windows and self._archive.windows[0].start <= min(times)
-            )
-            own = self._holding(held, min(times), max(times))
+        held = {number: range(at, ends[number]) for number, at in self._kafka.starts(topic, ends).items()}
+        own, around = {number: range(one.stop, one.stop) for number, one in held.items()}, held
+        if times := [at for one in collector.subjects for at in _times(one, collector.settings.window)]:
+            first_s, last_s, archive = min(times), max(times), self._archive
+            archive.until(lambda: archive.windows and archive.windows[0].start <= first_s - _WEEK_S)
+            own = self._holding(held, first_s, last_s)
+            if windows := archive.windows:
+                end_s = max(last_s + _WEEK_S // 2, windows[0].start + _WEEK_S)
+                around = self._holding(held, min(first_s, min(end_s, windows[-1].head.end) - _WEEK_S), end_s)
         is_whole = self._read(collector, topic, _newest_first(own), began + limit_s / 2)
         if collector.wants_more:
-            latest = [one.head.end for one in self._archive.windows[-1:]]
-            week = self._holding(held, min([*times, *(end - _WEEK_S for end in latest)], default=0), math.inf)
-            after = {number: range(own[number].stop, offsets.stop) for number, offsets in week.items()}
-            before = {number: range(offsets.start, own[number].start) for number, offsets in week.items()}
+            after = {
+                number: range(max(own[number].stop, one.start), one.stop) for number, one in around.items()
+            }
+            before = {
+                number: range(one.start, min(own[number].start, one.stop)) for number, one in around.items()
+            }
             rest = chain(_newest_first(after), _newest_first(before))
             is_whole &= self._read(collector, topic, rest, began + limit_s)
         if not is_whole:
             collector.note_gap(
-                None, f"Reading stopped at the time limit of {limit_s:.0f} s, with the oldest unread."
+                None, f"Reading stopped at the time limit of {limit_s:.0f} s. The newest came first."
             )
 
-    def _holding(self, held: OffsetRanges, first_s: float, last_s: float) -> dict[int, range]:
-        """The part of what is held that has those times. Where no window says, it is left wide."""
+    def _holding(self, held: OffsetRanges, first_s: int, last_s: int) -> dict[int, range]:
+        """The part of what is held that has those times. Where no window has closed, any offset may."""
         windows = self._archive.windows
-        during = [one for one in windows if one.start <= last_s and first_s < one.head.end]
-        firsts: OffsetRanges = {}
-        lasts: OffsetRanges = {}
-        if windows and windows[0].start <= first_s:
-            firsts = _ranges(self._archive.facts((during or windows[-1:])[0])["source"])
-        if during and last_s < windows[-1].head.end:
-            lasts = _ranges(self._archive.facts(during[-1])["source"])
-        starts = {number: max(one.start, firsts.get(number, one).start) for number, one in held.items()}
-        return {
-            number: range(starts[number], max(min(one.stop, lasts.get(number, one).stop), starts[number]))
-            for number, one in held.items()
-        }
+        during = [one.ranges() for one in windows if one.start <= last_s and first_s < one.head.end]
+        is_early, is_late = (
+            not windows or first_s < windows[0].start,
+            not windows or last_s >= windows[-1].head.end,
+        )
+        earlier = [one.ranges() for one in windows[-_LOOK_BACK:]] if is_late else []
+        found = {}
+        for number, whole in held.items():
+            own = [one[number] for one in during if number in one]
+            if is_late:
+                own.append(
+                    range(next((one[number].start for one in earlier[::-1] if number in one), 0), whole.stop)
+                )
+            start = whole.start if is_early else max(whole.start, min((one.start for one in own), default=0))
+            found[number] = range(
+                start, max(min(whole.stop, max((one.stop for one in own), default=0)), start)
+            )
+        return found
 
     def _read(
         self,
@@ -142,10 +151,6 @@ class TopicLog:
         asked = [TopicPartition(topic, partition) for partition in self._kafka.need_partitions(topic)]
         with closing(self._kafka.consumer(GROUP, isolation_level="read_uncommitted")) as consumer:
             return committed_headers(consumer.committed(asked, TIMEOUT_S))
-
-
-def _ranges(source: Summary) -> dict[int, range]:
-    return {one["partition"]: range(one["first"], one["last"] + 1) for one in source["offsets"]}
 
 
 def _times(subject: Subject, window_s: int) -> tuple[int, ...]:

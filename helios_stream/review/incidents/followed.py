@@ -40,8 +40,8 @@ class Followed:
         if found := cls.read(given):
             return found
         raise SettingsError(
-            f"'{shown(given, 60)}' cannot be followed. Give an address such as 203.0.113.9, a network such as "
-            "203.0.113.0/24, or a path such as /wp-login.php or /.git/*."
+            f"'{shown(given, 60)}' cannot be followed. Give an address such as 203.0.113.9, a network "
+            "such as 203.0.113.0/24, or a path such as /wp-login.php or /.git/*."
         )
 
     @property

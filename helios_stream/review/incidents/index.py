@@ -91,9 +91,9 @@ class IncidentIndex:
         """Raises NotFoundError."""
         if incident_id not in self._by_id:
             raise NotFoundError(
-                f"There is no incident '{shown(incident_id, 40)}'. Check the id, and that the files and settings, "
-                "or the --app-id, are those that it was raised with. It may also be past the retention, or "
-                "withdrawn: it proved wrong, a verdict calls it benign, or it goes on under another id."
+                f"There is no incident '{shown(incident_id, 40)}'. Check the id, and that the files and "
+                "settings, or the --app-id, are those that it was raised with. It may also be past the "
+                "retention, or withdrawn: it proved wrong, a verdict calls it benign, or it has another id."
             )
         return self._by_id[incident_id]
 
@@ -129,7 +129,7 @@ class IncidentIndex:
 
     @cached_property
     def roamers(self) -> dict[str, Roamer]:
-        """By address, those with the most entities first. Crowds and crawlers are everywhere, and left out."""
+        """By address, those with the most entities first. Crowds and crawlers are left out."""
         found: dict[str, list[Listed]] = defaultdict(list)
         for incident in self.all:
             for address in incident.addresses if incident.kind != "crawl" else ():

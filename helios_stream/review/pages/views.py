@@ -84,7 +84,7 @@ class Front:
 
 @dataclass(frozen=True)
 class Draft:
-    """A `rule`, or the `refusal` that says why there is none. One that `is_unsafe` is shown without its text."""
+    """A `rule`, or the `refusal` that says why there is none. If it `is_unsafe`, its text is withheld."""
 
     rule: Rule | None
     refusal: str = ""
@@ -108,7 +108,7 @@ def draft(make: Callable[[], Rule]) -> Draft:
 
 
 def alert_of(archive: Archive, finding: Finding) -> dict[str, Any]:
-    """The finding's `alert` and `episode`, or None. The `timeline` goes on to the alert's end, if it reaches."""
+    """The finding's `alert` and `episode`, or None. The `timeline` runs to its end, if that fits."""
 
     def alert_at(start: int) -> Any:
         alerts = archive.record(archive.window(start), finding.entity)["alerts"]

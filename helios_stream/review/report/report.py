@@ -74,7 +74,7 @@ class Report:
         )
         self._findings = {
             (one.id, one.start): replace(
-                finding_in(self._records[one.start, one.entity], one.pattern), until=episode.latest.start
+                finding_in(self._records[one.start, one.entity], one.pattern), until=episode.until
             )
             for one, episode in zip(self._alerts, strongest, strict=True)
         }
@@ -146,7 +146,7 @@ class Report:
             raise HeliosError(f"Cannot write the report to {path}: {error.strerror}.") from None
 
     def _choose_records(self) -> dict[tuple[int, str], Record]:
-        """Those with an alert's page, then the latest window's, and so on. A lone entity has no ranks to show."""
+        """Those with an alert's page, then the latest window's, and so on, but for lone entities."""
         archive = self._archive
         chosen = {
             (one.start, one.entity): archive.record(archive.window(one.start), one.entity)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from helios_stream.rules.condition import Clause, Field
+from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.cover import candidates, cover, shares
 from helios_stream.rules.harm import lockout
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
@@ -43,9 +43,19 @@ def _smaller(clauses: list[Clause]) -> Iterator[tuple[list[Clause], Clause]]:
         before, after = clauses[:index], clauses[index + 1 :]
         if clause.role != "entity":
             yield before + after, clause
+        if clause.field == "path" and clause.role != "entity":
+            names = tuple(dict.fromkeys(map(_by_name, clause.terms)))
+            if names != clause.terms:
+                yield [*before, replace(clause, terms=names), *after], clause
         if len(clause.terms) > 1:
             kept = clause.terms[: len(clause.terms) * 3 // 4]
             yield [*before, replace(clause, terms=kept), *after], clause
+
+
+def _by_name(term: Term) -> Term:
+    """A path's last part is shorter, and needs no normalising."""
+    name = term.value[term.value.rfind("/") :]
+    return Term("suffix", name) if term.operator == "equals" and len(name) > 1 else term
 
 
 def narrow(target: Target, traffic: Traffic, clauses: list[Clause], *, incomplete: bool) -> list[Clause]:

@@ -51,9 +51,9 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
 
 
 def end_s(incident: Published, options: Options) -> int:
-    """By default it lasts as long as the attacker is expected back, and at least a day. It ends on the hour."""
+    """By default it lasts while the attacker is expected back, and at least a day."""
     length_s = options.ban_s or max(KINDS[incident["kind"]].quiet_s, DAY_S)
-    unit_s = HOUR_S if length_s >= DAY_S else 1
+    unit_s = HOUR_S if length_s >= DAY_S else 1  # So that drafts of one hour are the same.
     return -(-(options.now_s + length_s) // unit_s) * unit_s
 
 

@@ -46,12 +46,20 @@ def _tests(clause: Clause, as_regex: bool) -> list[str]:
     return [_TESTS[term.operator].format(attribute, _string(term.value)) for term in clause.terms]
 
 
+def _can_be_respelled(clause: Clause) -> bool:
+    """Whether more slashes or dots could be put into what it looks for."""
+    return clause.field == "path" and any(
+        one.operator in ("equals", "prefix") or "/" in one.value[1:-1] or "+" in one.value
+        for one in clause.terms
+    )
+
+
 def _compile(clauses: Sequence[Clause]) -> tuple[str, list[str]]:
     """Give the expression and its subexpressions. The one regular expression is for the path, or a list."""
     lists = [
-        one for one in clauses if one.field == "path" or (len(one.terms) > 1 and one.field != "client_ip")
+        one for one in clauses if _can_be_respelled(one) or (len(one.terms) > 1 and one.field != "client_ip")
     ]
-    longest = max(lists, key=lambda clause: (clause.field == "path", len(clause.terms)), default=None)
+    longest = max(lists, key=lambda clause: (_can_be_respelled(clause), len(clause.terms)), default=None)
     parts, subexpressions = [], []
     for clause in clauses:
         tests = _tests(clause, as_regex=clause is longest)
@@ -95,7 +103,7 @@ def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
             "enforceOnKey": "IP",
         }
         notes.append("A request within the limit is allowed at once, so put the rule after those that deny.")
-    if any(clause.field == "path" for clause in clauses):
+    if any(map(_can_be_respelled, clauses)):
         notes.append("Cloud Armor does not resolve `..` in a path, so /a/../login passes a rule for /login.")
     if not heading.block:
         notes.append("The rule is in preview, which denies nothing. Turn on request logging to see matches.")

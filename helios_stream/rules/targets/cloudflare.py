@@ -66,7 +66,7 @@ def _export(clauses: Sequence[Clause], heading: Heading) -> Export:
         }
         notes.append(
             "A limit needs a Pro plan, and Business for the method or more than a minute. Cloudflare counts "
-            "in each data centre, and then blocks for a whole period, so it differs a little from the backtest."
+            "in each data centre, and then blocks for a whole period, unlike the backtest."
         )
     if any(clause.field == "path" for clause in clauses):
         notes.append(

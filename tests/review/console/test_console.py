@@ -19,7 +19,10 @@ def give_verdict(page, kind, reason="A load test"):
     page.locator(f"[name=kind][value={kind}]").check()
     page.get_by_label("Reason").fill(reason)
     page.get_by_label("Your name").fill("Ada")
-    page.get_by_role("button", name="Save the verdict").click()
+    page.get_by_role("button", name="Continue").click()
+    if kind == "benign":
+        expect(page.locator(".lead")).to_contain_text("It would have hidden 1 alert.")
+        page.get_by_role("button", name="Save the verdict").click()
     expect(page.locator("#verdict .verdicts")).to_contain_text(kind)
 
 

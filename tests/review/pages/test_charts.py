@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helios_stream.analysis.wording import percent
 from helios_stream.review.pages.charts import rank_chart, time_chart
-from helios_stream.review.pages.wording import ordinal, percent
+from helios_stream.review.pages.wording import ordinal
 
 
 def bar(path):

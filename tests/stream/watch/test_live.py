@@ -123,9 +123,10 @@ def test_nginx_refuses_the_blocklist_and_nobody_else(attacked):
 
 def test_a_benign_verdict_resolves_it_everywhere(attacked):
     name = exposure(attacked)["id"]
-    pattern = ["--pattern", f"client_ip={ATTACKER}", "--reason", "Our scanner"]
-    helios("verdict", "add", "benign", *attacked.where, "--for", "shop.example", *pattern)
+    add = ["verdict", "add", "benign", *attacked.where, "--reason", "Our scanner"]
+    helios(*add, "--for", "shop.example", "--pattern", f"client_ip={ATTACKER}")
     assert fetch(f"{attacked.workers[0].url}/api/v1/blocklist") == (200, f"{OTHER}\n")
+    assert "path=/.git/*" in helios(*add, "--incident", name).stdout  # Only its path excuses a download.
     wait_for(lambda: not fetch_json(f"{attacked.alertmanager}/api/v2/alerts"), "the alert to resolve")
     wait_for(lambda: len(attacked.webhook.accepted) == len(attacked.slack.accepted) == 2, "the others")
     assert [attacked.webhook.accepted[1][key] for key in ("event", "id", "incident")] == [

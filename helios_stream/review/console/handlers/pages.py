@@ -21,7 +21,7 @@ _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 def overview(call: Call) -> web.Response:
-    """A search for an address, a network or a path goes on to follow it, and one for an incident's id to that."""
+    """A search for an address, a network, a path or an incident's id leads straight to its page."""
     backend, links, time, query = call.backend, Addresses(call.request), call.time(), call.text("q")
     if Followed.read(query):
         return redirect(links.to("/follow", q=query.strip()))
