@@ -40,9 +40,9 @@ def settings_tables():
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Where the README's first example has run. Each line that it shows must be in the output."""
+    """Where the README's examples on files have run. Each line that it shows must be in the output."""
     folder = tmp_path_factory.mktemp("readme")
-    for step in blocks("README.md", "console")[0].split("$ helios ")[1:]:
+    for step in "".join(blocks("README.md", "console")).split("$ helios ")[1:]:
         command, *shown = step.splitlines()
         done = helios(*shlex.split(command), cwd=folder)
         assert set(shown) - {"..."} <= set((done.stdout + done.stderr).splitlines()), command
@@ -50,8 +50,8 @@ def folder(tmp_path_factory):
 
 
 def test_the_readme_from_a_file_to_a_report_and_a_verdict(folder):
-    assert "lumen-bank.example" in (folder / "report.html").read_text()
-    assert "known threat" in helios("scan", "sample.log", cwd=folder).stdout
+    assert "download-repository.example" in (folder / "report.html").read_text()
+    assert "known threat" in helios("scan", "sample.log", "--alerts", cwd=folder).stdout
 
 
 def test_the_readme_from_a_topic_to_a_subscriber(folder, new_pipeline, cluster):

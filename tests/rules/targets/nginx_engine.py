@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -81,6 +82,7 @@ def replay(rule: Rule, requests: Sequence[Request]) -> list[int]:
             direct = "location ~ . { return 200; }"  # The module counts again after an internal redirect.
             installed = (module, "", f"modsecurity on; modsecurity_rules_file {rules}; {direct}")
 
+        @lru_cache(1)  # Not again for the same time.
         def set_clock(time_s: int) -> None:
             clock.with_suffix(".new").write_text(f"{datetime.fromtimestamp(time_s, UTC):%F %T}")
             clock.with_suffix(".new").replace(clock)
