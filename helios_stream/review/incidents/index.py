@@ -100,6 +100,9 @@ class IncidentIndex:
     def on(self, entity: str) -> list[Listed]:
         return [one for one in self.all if one.entity == entity]
 
+    def during(self, entity: str, start_s: int, end_s: int) -> list[Listed]:
+        return [one for one in self.on(entity) if one.first_s < end_s and start_s <= one.last_s]
+
     def related(self, incident: Listed) -> list[Listed]:
         """What led up to it, and what it led to, in time order."""
         found = (

@@ -93,6 +93,8 @@ def finding(call: Call) -> web.Response:
         ranking=ranking,
         evidence=call.backend.evidence(found) if call.text("target") or call.flag("evidence") else None,
         **drafted(call, found),
+        index=call.backend.incidents(),
+        standings=call.backend.standings(),
         verdicts=call.backend.verdicts.all(),
     )
 
