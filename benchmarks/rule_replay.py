@@ -84,9 +84,8 @@ def stopped(rule, requests):
 
 
 def main(logs, flags):
-    print(
-        "| incident | target | remedy | attack stopped | backtest | innocent requests stopped |\n|---|---|---|--:|--:|--:|"
-    )
+    print("| incident | target | remedy | attack stopped | backtest | innocent requests stopped |")
+    print("|---|---|---|--:|--:|--:|")
     for log in logs:
         incidents = map(json.loads, helios("scan", log, "--incidents", "--json").stdout.splitlines())
         serious = [one for one in incidents if one["severity"] != "low"]

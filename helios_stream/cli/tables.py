@@ -109,7 +109,15 @@ class Terminal:
             )
         if rows:
             self.table(
-                [entity_field, *listed[0][2]["combination"], "value", "rank", "expected rank", "distance", ""],
+                [
+                    entity_field,
+                    *listed[0][2]["combination"],
+                    "value",
+                    "rank",
+                    "expected rank",
+                    "distance",
+                    "",
+                ],
                 rows,
             )
         else:

@@ -100,6 +100,21 @@ def test_a_recommendation_stands_beside_every_baseline_chart(fleet, new_page):
     assert first.bounding_box()["y"] == page.locator(".baseline").bounding_box()["y"]
 
 
+def test_a_recommendation_for_less_traffic_than_usual_is_called_a_fall(fleet, new_page):
+    records = ask(fleet.url, "/api/v1/records", window=at(0)).json["records"]
+    falls = {
+        one["entity"]: [found["rank"] > round(one["expected_rank"]) for found in one["recommendations"]]
+        for one in records
+    }
+    assert {True, False} == set().union(*falls.values())
+    page = new_page()
+    for entity, expected in falls.items():
+        page.goto(f"{fleet.url}/entity?" + urlencode({"entity": entity, "window": at(0)}))
+        assert [
+            "fall in rank" in text for text in page.locator(".recommendation h2").all_text_contents()
+        ] == expected
+
+
 def test_hostile_labels_stay_text_and_survive_links_and_forms(fleet, new_page):
     def check():
         assert page.locator("img, main script").count() == 0

@@ -98,6 +98,13 @@ def test_the_link_shows_the_incident_and_its_text_stays_text(attacked):
     assert fetch(f"{url}/incidents/nothing")[0] == 404
 
 
+def test_the_console_leads_with_it_and_drafts_its_rule_before_any_window_has_closed(attacked):
+    url, name = attacked.workers[0].url, exposure(attacked)["id"]
+    assert "1 attack seems to have worked" in fetch(url)[1]
+    assert fetch_json(f"{url}/api/v1/evidence?incident={name}")["requests"] == 1
+    assert fetch_json(f"{url}/api/v1/rules/nginx?incident={name}")["backtest"]["anomaly_matched"] == 1
+
+
 def test_the_metrics_count_it(attacked):
     text = fetch(f"{attacked.workers[0].url}/metrics")[1]
     assert 'helios_incidents_raised_total{kind="exposure",severity="high"} 1.0' in text
