@@ -28,6 +28,7 @@ _LINE = re.compile(
     r'(\S+):\d+ (\S+) \S+ \S+ \[(.*?)\] "([A-Z]+) (/\S*) HTTP/\S+" \d+ \S+ "(?:[^"\\]|\\.)*" "(.*)"'
 )
 _REFUSED = (403, 429)
+_MALFORMED = 400  # nginx refuses these before any rule, such as a path that climbs out of the root.
 
 
 def helios(*arguments):
@@ -72,15 +73,15 @@ def attack_of(incident):
     return is_attack
 
 
-def stopped(rule, requests):
+def statuses_of(rule, requests):
     """A rate limit gets every request at its own time. For other rules, one of each kind is enough."""
     if rule.remedy == "limit":
-        return [status in _REFUSED for status in nginx_engine.replay(rule, requests)]
+        return nginx_engine.replay(rule, requests)
     now = int(time.time())
     bare = [replace(one, path=one.path.partition("?")[0], time=now) for one in requests]
     distinct = list(dict.fromkeys(bare))
     statuses = dict(zip(distinct, nginx_engine.replay(rule, distinct), strict=True))
-    return [statuses[one] in _REFUSED for one in bare]
+    return [statuses[one] for one in bare]
 
 
 def main(logs, flags):
@@ -105,8 +106,9 @@ def main(logs, flags):
                     one for one in requests if rule.remedy == "limit" or is_attack(one) or is_innocent(one)
                 ]
                 counts = Counter()
-                for one, is_stopped in zip(sent, stopped(rule, sent), strict=True):
-                    counts["attack" if is_attack(one) else is_innocent(one), is_stopped] += 1
+                for one, status in zip(sent, statuses_of(rule, sent), strict=True):
+                    if status != _MALFORMED:
+                        counts["attack" if is_attack(one) else is_innocent(one), status in _REFUSED] += 1
                 attack, innocent = (
                     f"{counts[key, True]:,} of {counts[key, True] + counts[key, False]:,}"
                     for key in ("attack", True)

@@ -6,6 +6,9 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import click
+
+from helios_stream.analysis.records import iso
 from helios_stream.cli.naming import Naming
 from helios_stream.cli.options import connected
 from helios_stream.cli.progress_bar import progress_bar
@@ -41,7 +44,14 @@ class Source:
     def finding(self, naming: Naming) -> Finding:
         """On files, a pattern needs no record, so they need not have been scanned."""
         if naming.alert:
-            return self.archive.alert(naming.alert, naming.time)
+            found = self.archive.alert(naming.alert, naming.time)
+            episode = self.archive.episode_of(found)
+            if naming.time is None and episode and episode.peak.start != found.start:
+                click.echo(
+                    f"This is the alert's last window. For its peak, add --at {iso(episode.peak.start)}.",
+                    err=True,
+                )
+            return found
         entity, pattern = naming.entity or "", naming.pattern or {}
         try:
             return self.archive.finding(entity, pattern, naming.time)
@@ -54,24 +64,33 @@ class Source:
 
 @contextmanager
 def opened(
-    naming: Naming, settings: Settings, incidents: bool = False, alerts: bool = False
+    naming: Naming, settings: Settings, incidents: bool = False, alerts: bool = False, writes: bool = False
 ) -> Iterator[Source]:
-    """It has what `naming` needs, and the `incidents` or `alerts` that are asked for."""
+    """It has what `naming` needs, and the `incidents` or `alerts` that are asked for.
+
+    For a command that `writes` to it, the verdicts' file need not exist.
+    """
     with ExitStack() as stack:
         incidents, alerts = incidents or bool(naming.incident), alerts or bool(naming.alert)
         if naming.paths:
-            yield _in_files(stack, naming, settings, incidents, alerts)
+            is_new = writes and settings.verdicts is not None and not settings.verdicts.exists()
+            yield _in_files(
+                stack,
+                naming,
+                FileScan(naming.paths, settings, alerts, incidents, [] if is_new else None),
+                incidents or alerts,
+            )
         else:
             yield _in_topics(stack, naming, settings, incidents)
 
 
-def _in_files(stack: ExitStack, naming: Naming, settings: Settings, incidents: bool, alerts: bool) -> Source:
+def _in_files(stack: ExitStack, naming: Naming, scan: FileScan, is_needed: bool) -> Source:
     """An id says nothing by itself, so the files are scanned to find it."""
-    scan = FileScan(naming.paths, settings, windows=alerts, incidents=incidents)
+    settings = scan.settings
     scan.verdicts = [one for one in scan.verdicts if one.kind != "benign"]  # They would hide their alerts.
     log = stack.enter_context(closing(FileLog(scan.files, scan.paths)))
     archive = stack.enter_context(closing(ScanArchive(settings)))
-    if incidents or alerts:
+    if is_needed:
         with progress_bar(scan.files, "Scanning") as update:
             scan.count(update, log.first_pass())
         deque(archive.keep(scan.close_windows()), maxlen=0)

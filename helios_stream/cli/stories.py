@@ -9,7 +9,7 @@ from helios_stream.cli.tables import SEVERITY_STYLES, Terminal, pattern
 from helios_stream.logs.advice import shown
 from helios_stream.review.evidence.model import TITLES, Evidence
 from helios_stream.review.evidence.trail import Trail
-from helios_stream.review.incidents.followed import Followed
+from helios_stream.review.incidents.followed import ANSWER_IS_NO_PROOF, Followed
 from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.review.incidents.next_steps import next_steps
 from helios_stream.review.incidents.triage import Standing, Standings
@@ -68,6 +68,8 @@ def followed(
     when = f", from {iso(trail.first_s)} to {iso(trail.last_s)}" * bool(trail.requests)
     terminal.line(f"{counted(trail.requests, 'request')}{when}, and {counted(len(incidents), 'incident')}.")
     _gaps(terminal, trail)
+    if what.is_path:
+        terminal.line(ANSWER_IS_NO_PROOF, "dim")
     if incidents:
         terminal.line()
         terminal.incidents(

@@ -1,9 +1,11 @@
 """What a benign verdict would have hidden, had it been there from the start."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
+from helios_stream.analysis.incidents.known.secrets import SURE_SECRET
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts, is_for_incidents
 from helios_stream.analysis.records import iso
 from helios_stream.analysis.verdicts import Verdict
@@ -15,27 +17,31 @@ from helios_stream.review.incidents.index import IncidentIndex, Listed
 
 @dataclass(frozen=True)
 class Hidden:
-    """`alerts` lie wholly within a pattern. `overlapping` share some of its cells, and may go or shrink.
-
-    `incidents` would have lost some of their requests, or all.
-    """
+    """`alerts` and `incidents` lie wholly within a pattern. The overlapping ones may shrink, split or go."""
 
     alerts: list[Episode]
-    overlapping: list[Episode]
+    overlapping_alerts: list[Episode]
     incidents: list[Listed]
+    overlapping_incidents: list[Listed]
     stops_judging: bool  # It applies to incidents.
 
     @property
     def high(self) -> list[Listed]:
-        return [one for one in self.incidents if one.severity == "high"]
+        return [one for one in self.incidents + self.overlapping_incidents if one.severity == "high"]
 
     def sentence(self) -> str:
-        parts = [counted(len(self.incidents), "incident")] * bool(self.incidents)
-        parts += [counted(len(self.alerts), "alert")] * bool(self.alerts)
-        perhaps = f" It overlaps {counted(len(self.overlapping), 'other alert')}." * bool(self.overlapping)
-        unjudged = " Its requests will not be judged, so a login that they break into goes unseen."
-        what = " and ".join(parts) or "nothing so far"
-        return f"It would have hidden {what}.{perhaps}{unjudged * self.stops_judging}"
+        def both(incidents: Sized, alerts: Sized) -> str:
+            counts = {"incident": len(incidents), "alert": len(alerts)}
+            return " and ".join(counted(count, noun) for noun, count in counts.items() if count)
+
+        overlap = both(self.overlapping_incidents, self.overlapping_alerts)
+        whole = both(self.incidents, self.alerts) or ("nothing whole" if overlap else "nothing so far")
+        return (
+            f"It would have hidden {whole}."
+            + f" It overlaps {overlap}, which might have shrunk, split or gone." * bool(overlap)
+            + " Its requests will not be judged, so a login that they break into goes unseen."
+            * self.stops_judging
+        )
 
     def check(self, meant: str | None = None) -> None:
         """Raises HeliosError if it hides a high incident, other than the one that it is meant for."""
@@ -55,8 +61,9 @@ class Hidden:
 
         return {
             "alerts": alerts(self.alerts),
-            "overlapping_alerts": alerts(self.overlapping),
+            "overlapping_alerts": alerts(self.overlapping_alerts),
             "incidents": [one.brief() for one in self.incidents],
+            "overlapping_incidents": [one.brief() for one in self.overlapping_incidents],
         }
 
 
@@ -71,21 +78,32 @@ def hidden_by(verdicts: Sequence[Verdict], episodes: Iterable[Episode], incident
         elif any(len(one.keys() & labels) == len(one.items() & labels.items()) > 0 for one in patterns):
             overlapping.append(episode)
     judging = [one for one in benign if is_for_incidents(one.pattern)]
-    hidden = [one for one in incidents.all if judging and _loses(one, Verdicts(judging, one.entity))]
-    return Hidden(alerts, overlapping, hidden, bool(judging))
+    matches = {one.id: _matches(one, Verdicts(judging, one.entity)) for one in incidents.all if judging}
+    touched = {name for name, found in matches.items() if True in found}
+    whole = [one for one in incidents.all if matches.get(one.id) == {True}]
+    # A shell or a login is seen only because its client was known as an attacker.
+    partly = [
+        one
+        for one in incidents.all
+        if matches.get(one.id) != {True}
+        and (one.id in touched or (touched.intersection(one.related) and not _is_sure(one)))
+    ]
+    return Hidden(alerts, overlapping, whole, partly, bool(judging))
 
 
-def _loses(listed: Listed, verdicts: Verdicts) -> bool:
-    """An incident does not say which client asked for which path, so any pair counts."""
+def _is_sure(listed: Listed) -> bool:
+    """Whether it is an exposure whoever asks."""
+    return listed.kind == "exposure" and all(re.search(SURE_SECRET, path.lower()) for path in listed.paths)
+
+
+def _matches(listed: Listed, verdicts: Verdicts) -> set[bool]:
+    """Whether they match, for each pair of a client and a path. An incident does not say which were sent."""
     if not verdicts.has_benign:
-        return False
-    incident = listed.whole()
-    return any(
-        verdicts.deciding(
-            Request(client["address"], client.get("user_agent", ""), one["method"] or "", one["path"]),
-            time_s=0,
-            is_exposure=listed.kind == "exposure",
-        )
+        return {False}
+    incident, is_exposure = listed.whole(), _is_sure(listed)
+    requests = (
+        Request(client["address"], client.get("user_agent", ""), one["method"] or "", one["path"])
         for one in incident["succeeded"] + incident["paths"]
         for client in incident["clients"] or [{"address": ""}]
     )
+    return {verdicts.deciding(one, 0, is_exposure) is not None for one in requests}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from helios_stream.analysis.cells import Floats, Mask
 from helios_stream.analysis.wording import percent
 from helios_stream.rules.condition import printable
-from helios_stream.rules.harm import crawlers, lockout
+from helios_stream.rules.harm import browsers, crawlers, lockout, victims
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
 from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE, Backtest
 from helios_stream.rules.traffic import Plan, Traffic
@@ -14,7 +14,7 @@ from helios_stream.rules.traffic import Plan, Traffic
 _SHORT_S = 86_400
 
 
-def harms(traffic: Traffic, backtest: Backtest, stopped: Mask | Floats) -> Iterator[str]:
+def harms(traffic: Traffic, plan: Plan, backtest: Backtest, stopped: Mask | Floats) -> Iterator[str]:
     """The reasons why a rule must not block unless it is forced to."""
     if backtest.is_harmful:
         yield (
@@ -24,6 +24,11 @@ def harms(traffic: Traffic, backtest: Backtest, stopped: Mask | Floats) -> Itera
         )
     if lost := lockout(traffic, stopped):
         yield f"The rule would lock visitors out: it matches {lost}."
+    if not plan.is_for_incident and (own := browsers(traffic, stopped)):
+        yield (
+            f"This may be no attack: {own:,} of the anomaly's {backtest.anomaly_matched:,} matches are from "
+            "clients that load pages and assets as visitors do, and that no incident names."
+        )
 
 
 def warnings(traffic: Traffic, plan: Plan, stopped: Mask | Floats) -> Iterator[str]:
@@ -43,10 +48,12 @@ def warnings(traffic: Traffic, plan: Plan, stopped: Mask | Floats) -> Iterator[s
 
 def notes(traffic: Traffic, plan: Plan, backtest: Backtest, entity_field: str) -> Iterator[str]:
     yield from plan.notes
+    if backtest.normal_matched:
+        yield f"Its normal matches are mostly {victims(traffic, traffic.stopped(plan.clauses, plan.limit))}."
     if backtest.anomaly_share < NEARLY_ALL:
         yield f"The rule misses {1 - backtest.anomaly_share:.1%} of the anomaly."
     if plan.is_untested and plan.remedy != "ban":
-        yield "Half of the requests gave a worse rule, so this one is built on all, and tested on none."
+        yield "The first half gave a worse rule. This one is built on both halves, and tested on none."
     times = traffic.requests.times
     if not backtest.normal_total:
         yield "There were no normal requests to test against, so the backtest cannot show false matches."
@@ -55,6 +62,8 @@ def notes(traffic: Traffic, plan: Plan, backtest: Backtest, entity_field: str) -
     fields = {clause.field for clause in plan.clauses}
     if "host" not in fields:
         yield "The rule tests no host, so it applies to every site where it is installed."
+    else:
+        yield "Other names of the site, such as www., pass. To cover them, drop the test of the host."
     if not any(clause.role == "entity" and not clause.stand_in for clause in plan.clauses):
         yield (
             f"The rule cannot test this {printable(entity_field)} exactly, so it may match the requests of "

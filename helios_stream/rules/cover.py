@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 from helios_stream.analysis.cells import OVERFLOW, UNKNOWN, Floats
+from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS
 from helios_stream.rules.condition import Field, Term
 from helios_stream.rules.requests import Column, network_of
 from helios_stream.rules.target import Target
@@ -97,6 +98,13 @@ def cover(column: Column, terms: Iterable[Term], worth: Floats, least_gain: floa
         chosen.append(best)
         remaining[members.pop(best)] = 0
     return tuple(chosen)
+
+
+def with_extra_paths(target: Target, terms: tuple[Term, ...]) -> tuple[Term, ...]:
+    """A server also runs /login.php for /login.php/anything."""
+    scripts = (one for one in terms if one.operator == "equals" and one.value.endswith(SCRIPT_ENDINGS))
+    extra = (target.express("path", Term("prefix", one.value + "/")) for one in scripts)
+    return tuple(dict.fromkeys([*terms, *filter(None, extra)]))
 
 
 def shares(totals: Floats) -> Floats:

@@ -43,7 +43,7 @@ def draft_rule(
     The anomaly is the pattern in the finding's window. Raises HeliosError when there is no good rule.
     """
     target = _target(options)
-    if options.remedy not in (None, "deny") or options.ban_s:
+    if options.remedy not in (None, "deny") or options.ban_s is not None:
         raise SettingsError("Rate limits and bans are drafted from an incident. Name one with --incident ID.")
     if not marks.in_window.any():
         raise HeliosError(
@@ -90,7 +90,8 @@ def draft_remedy(
     traffic = Traffic.of(requests, in_incident)
     scope, unscoped = translate(target, traffic, {entity_field: entity}, "entity")
     plan = choose(target, traffic, scope, incident, options)
-    plan = replace(plan, dropped=[Dropped(printable(name), why) for name, why in unscoped.items()])
+    dropped = [Dropped(printable(name), why) for name, why in unscoped.items()]
+    plan = replace(plan, dropped=dropped, is_for_incident=True)
     naming = {incident["kind"]: incident["id"], "remedy": plan.remedy}
     until_s = ban.end_s(incident, options) if plan.remedy == "ban" else None
     heading = replace(
@@ -122,7 +123,10 @@ def _write(
     condition += (
         [f"The time is before {iso(heading.until_s)}."] if heading.until_s and target.has_clock else []
     )
-    harms, export = list(cautions.harms(traffic, backtest, stopped)), target.export(plan.clauses, heading)
+    harms, export = (
+        list(cautions.harms(traffic, plan, backtest, stopped)),
+        target.export(plan.clauses, heading),
+    )
     rule = Rule(
         target=target.name,
         name=heading.name,

@@ -6,11 +6,11 @@ import numpy as np
 
 from helios_stream.analysis.cells import Floats, Mask
 from helios_stream.analysis.incidents.known.edges import is_edge
-from helios_stream.rules.condition import printable, quote
+from helios_stream.rules.condition import Field, printable, quote
 from helios_stream.rules.traffic import Traffic, total
 
 _AIMED_AT = 0.1  # An endpoint that takes less of an attack is not what its rule is about.
-_NAMED_CRAWLERS = 3
+_NAMED = 3
 
 
 def lockout(traffic: Traffic, stopped: Mask | Floats) -> str | None:
@@ -30,13 +30,33 @@ def lockout(traffic: Traffic, stopped: Mask | Floats) -> str | None:
 
 
 def crawlers(traffic: Traffic, stopped: Mask | Floats) -> str | None:
-    """Name the declared crawlers that a rule stops."""
+    """Name the declared crawlers that a rule stops, but not one name among the many that a tool tries."""
     requests, found = traffic.requests, Counter[str]()
+    agents, clients = traffic.column("user_agent"), traffic.column("client_ip")
     weights = (traffic.anomaly + traffic.normal) * stopped
-    totals = traffic.column("user_agent").totals(weights)
-    for at in np.flatnonzero((totals > 0) & requests.crawlers.is_not_null().to_numpy()).tolist():
+    named = weights * requests.crawlers.is_not_null().to_numpy()[agents.codes]
+    is_crawler = 2 * clients.totals(named) >= clients.totals(weights)
+    totals = agents.totals(named * (is_crawler[clients.codes] | ~requests.from_attackers))
+    for at in np.flatnonzero(totals > 0).tolist():
         found[requests.crawlers[at]] += round(totals[at])
-    return ", ".join(f"{printable(name)} ({n:,})" for name, n in found.most_common(_NAMED_CRAWLERS)) or None
+    return ", ".join(f"{printable(name)} ({n:,})" for name, n in found.most_common(_NAMED)) or None
+
+
+def browsers(traffic: Traffic, stopped: Mask | Floats) -> int:
+    """The anomaly's stopped requests that are visitors', if most are. An alert may be for a busy customer."""
+    own = total(traffic.anomaly * traffic.requests.from_browsers, stopped)
+    return own if 2 * own > total(traffic.anomaly, stopped) else 0
+
+
+def victims(traffic: Traffic, stopped: Mask | Floats) -> str:
+    """Whose normal requests a rule stops most, and for what."""
+
+    def heaviest(name: Field) -> str:
+        column = traffic.column(name)
+        found = column.heaviest(column.totals(traffic.normal * stopped), _NAMED)
+        return ", ".join(f"{printable(value) or 'unknown'} ({round(count):,})" for value, count in found)
+
+    return f"from {heaviest('client_ip')}, for {heaviest('path')}"
 
 
 def from_edges(traffic: Traffic) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from helios_stream.analysis.cells import Floats, Mask
 from helios_stream.analysis.crawlers import crawler_name
+from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES
 from helios_stream.analysis.incidents.known.secrets import SURE_SECRET
 from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.paths import normal_paths
@@ -125,6 +126,18 @@ class Requests:
         pairs = np.unique((clients.codes * len(paths.values) + paths.codes)[self.is_served])
         served = np.bincount(pairs // max(len(paths.values), 1), minlength=len(clients.values))
         found: Mask = (served >= _PAGES_OF_A_VISITOR)[clients.codes]
+        return found
+
+    @cached_property
+    def from_browsers(self) -> Mask:
+        """The rows of visitors that are served both pages and assets, and that no incident names."""
+        clients, paths = self.column("client_ip"), self.column("path")
+        is_asset = paths.values.str.to_lowercase().str.contains(PATH_SHAPES[ASSET]).to_numpy()[paths.codes]
+        assets, pages = (
+            clients.totals(self.counts * (self.is_served & one)) for one in (is_asset, ~is_asset)
+        )
+        is_browser = (assets > 0) & (pages > 0) & (clients.values != "").to_numpy()
+        found: Mask = is_browser[clients.codes] & self.from_visitors & ~self.from_attackers
         return found
 
     @cached_property

@@ -23,6 +23,7 @@ class Plan:
     dropped: Sequence[Dropped] = ()
     notes: Sequence[str] = ()
     held_out: Backtest | None = None
+    is_for_incident: bool = False
     is_untested: bool = False  # The first half of the requests gave another rule than this.
 
 

@@ -8,6 +8,7 @@ from itertools import takewhile
 from helios_stream.analysis.alerts import History
 from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.records import ClosedWindow, close_window
+from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import FORMAT_ADVICE
 from helios_stream.logs.files import Chunk, LogFiles, find_files
@@ -26,12 +27,17 @@ class FileScan:
     """
 
     def __init__(
-        self, paths: Paths, settings: Settings, windows: bool = True, incidents: bool = False
+        self,
+        paths: Paths,
+        settings: Settings,
+        windows: bool = True,
+        incidents: bool = False,
+        verdicts: list[Verdict] | None = None,
     ) -> None:
         self.settings = settings
         self.paths = find_files([paths] if isinstance(paths, str | os.PathLike) else paths)
         self.files = LogFiles(self.paths)
-        self.verdicts = VerdictFile(settings.verdicts).all()
+        self.verdicts = VerdictFile(settings.verdicts).all() if verdicts is None else verdicts
         self._incidents = None
         if incidents:
             from helios_stream.scanning.file_incidents import FileIncidents

@@ -148,7 +148,14 @@ def test_a_log_too_large_for_a_backtest_is_sampled_and_the_anomaly_is_not(tmp_pa
     (rule,) = command("rule", path, *naming(), "--target", "nginx", "--json").objects
     assert rule["backtest"]["anomaly_total"] == 400
     assert 100 < rule["backtest"]["normal_total"] <= 300
-    assert "Of the normal requests, one client-hour in 8 was kept." in rule["notes"][0]
+    assert "Of the normal requests, one client-hour in" in rule["notes"][0]
+
+    flood = [one | {"path": f"/a/{n}"} for n, one in enumerate(traffic.attack(FIRST_ATTACKED)[:300] * 3)]
+    (rule,) = command(
+        "rule", traffic.write(path, flood + usual[:50]), *naming(), "--target", "nginx", "--json"
+    ).objects
+    assert rule["backtest"]["anomaly_matched"] > 0
+    assert "only a part of each hour" in rule["notes"][0]
 
 
 @pytest.mark.parametrize(

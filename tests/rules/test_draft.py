@@ -1,6 +1,7 @@
 """Which condition is chosen, and what the reader is told about it."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
@@ -97,6 +98,7 @@ def test_blocking_over_a_thousandth_of_normal_requests_must_be_forced(normal, is
     forced = finding.draft("nginx", block=True, force=True)
     assert forced.backtest == Backtest(10, 10, normal, 1350 + normal)
     assert says(forced, "may be the same attack")
+    assert says(forced, f"normal matches are mostly from 203.0.113.9 ({normal}), for / ({normal})")
     if is_safe:
         assert finding.draft("nginx", block=True) == forced
         return
@@ -179,6 +181,22 @@ def test_no_rule_names_a_network_that_holds_edges():
         attack(client_ip=f"131.0.{n}.1", path="/x") for n in range(60)
     ]  # 131.0.72.0/22 is Cloudflare's.
     assert "131.0.0.0/16" not in Finding({"asn": "64500"}, requests).draft("nginx").text
+
+
+@pytest.mark.parametrize("is_hostile", [False, True])
+def test_an_anomaly_that_is_a_busy_visitor_is_not_blocked_unless_forced(is_hostile):
+    customer = {"client_ip": "192.0.2.77", "is_hostile": is_hostile}
+    browsing = [Request(path=path, count=1, **customer) for path in ("/", "/app.js", "/dashboard")]
+    finding = Finding({"path": "/api/orders"}, [attack(path="/api/orders", count=200, **customer), *browsing])
+    assert any("may be no attack: 200 of" in one for one in finding.draft("nginx").warnings) != is_hostile
+    with nullcontext() if is_hostile else pytest.raises(UnsafeRuleError):
+        finding.draft("nginx", block=True)
+
+
+def test_a_crawlers_name_among_a_tools_many_is_no_cause_for_a_warning():
+    agents = [CURL, "Wget/1.21", "Speedy Spider"]
+    requests = [attack(method="PUT", user_agent=agent, is_hostile=True) for agent in agents]
+    assert Finding({"method": "PUT"}, requests).draft("nginx").warnings == []
 
 
 def test_a_rule_that_stops_a_crawler_says_so():

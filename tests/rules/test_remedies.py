@@ -61,10 +61,9 @@ def test_an_exposed_folder_is_denied_wherever_it_lies(target):
 
 
 def test_a_hidden_folder_that_serves_visitors_stays_open():
-    usual = [*visits(), Request(path="/.well-known/security.txt"), Request(path="/.well-known/a")]
-    usual += [replace(visits()[0], path="/.well-known/assetlinks.json")]
-    rule = draft("exposure", [attack(path="/.well-known/db.sql")], usual=usual)
-    assert rule.condition[1] == 'The path is "/.well-known/db.sql".'
+    for folder, usual in (("/.cache/", [replace(visits()[0], path="/.cache/a.png")]), ("/.well-known/", [])):
+        rule = draft("exposure", [attack(path=f"{folder}db.sql")], usual=visits() + usual)
+        assert rule.condition[1] == f'The path is "{folder}db.sql".'
 
 
 def test_a_shell_is_denied_but_a_login_that_was_broken_into_is_not():
@@ -214,6 +213,23 @@ def test_a_log_that_is_cut_to_networks_bans_networks():
     usual = [Request(client_ip=f"192.0.{n}.0") for n in range(5)]
     assert "203.0.113.0/24" in draft("injection", [attack(client_ip="203.0.113.0")], usual=usual).text
     assert "203.0.113.0/32" in draft("injection", [attack(client_ip="203.0.113.0")]).text
+
+
+def test_nothing_is_denied_for_being_unused_in_a_log_without_visitors():
+    with pytest.raises(HeliosError, match="too few normal requests"):
+        draft("probing", [attack(path=f"/{n}.php") for n in range(30)], usual=[], remedy="deny")
+
+
+def test_clients_that_are_logged_by_name_cannot_be_banned():
+    with pytest.raises(HeliosError, match=r"no addresses of the clients\.$"):
+        draft("intrusion", guesses(1, client_ip="h1.evil.example"))
+
+
+def test_a_bans_length_chooses_the_ban_and_has_bounds():
+    assert draft("guessing", guesses(60), ban_s=60).remedy == "ban"
+    for wrong in ({"ban_s": 0}, {"ban_s": 10**10}, {"ban_s": 60, "remedy": "limit"}):
+        with pytest.raises(SettingsError, match="from 1s to 365d"):
+            draft("guessing", guesses(60), **wrong)
 
 
 def test_an_unknown_remedy_is_a_usage_error():

@@ -14,6 +14,7 @@ from helios_stream.cli.progress_bar import progress_bar
 from helios_stream.cli.tables import Terminal, print_json
 from helios_stream.errors import SettingsError
 from helios_stream.scanning.file_scan import FileScan
+from helios_stream.scanning.warnings import SINGLE_ENTITY
 from helios_stream.settings import ANALYSIS, FILES, INCIDENTS, INPUT, Settings
 
 
@@ -73,7 +74,7 @@ def scan(
             review.show(incidents=bool(incidents), alerts=only_alerts)
         severities = Counter(one["severity"] for one in found or [])
         listed = "Incidents: " + ", ".join(f"{severities[name]:,} {name}" for name in SEVERITIES[::-1])
-        _summarise(files, ". ".join([listed] * has_incidents + [counts] * (not incidents)))
+        _summarise(files, ". ".join([listed] * has_incidents + [counts] * (not incidents)), is_overview)
         if review:
             review.write_report()
     return 1 if files.files.damage else 0
@@ -96,10 +97,11 @@ def _print_windows(
     return f"Windows: {windows:,}. Alerts: {alerts:,}"
 
 
-def _summarise(files: FileScan, found: str) -> None:
+def _summarise(files: FileScan, found: str, is_overview: bool) -> None:
     click.get_text_stream("stdout").flush()
     for warning in files.warnings() + files.files.damage:
-        warn(warning)
+        if not (is_overview and warning.startswith(SINGLE_ENTITY)):  # That says so itself.
+            warn(warning)
     for reject in files.counts.rejects:
         click.echo(f"Rejected {reject}", err=True)
     lines = ", ".join(f"{count:,} {name}" for name, count in files.counts.accounting.items())

@@ -86,8 +86,16 @@ def add(
             new_verdict(fields | {"entity": naming.entity, "pattern": naming.pattern}, settings.categories)
         ]
     else:
-        with sources.opened(naming, settings, incidents=is_benign, alerts=is_benign) as source:
+        with sources.opened(naming, settings, incidents=is_benign, alerts=is_benign, writes=True) as source:
             entity, patterns = _named(naming, source, kind)
+            windows = source.archive.windows
+            if (
+                entity
+                and windows
+                and not any(entity in one.entities for one in windows)
+                and not naming.incident
+            ):
+                warn(f"The log has no requests of '{shown(entity, 80)}'. Check --for.")
             fields["entity"] = None if all_entities else entity
             given = [new_verdict(fields | {"pattern": one}, source.settings.categories) for one in patterns]
             hidden = hidden_by(given, source.archive.all_episodes(), source.incidents) if is_benign else None
@@ -106,7 +114,8 @@ def add(
     with _store(settings, is_file) as (store, name):
         store.put(*given)
     _show(given, as_json)
-    click.echo(f"Saved in {name}. It applies from {'the next scan' if is_file else 'now on'}.", err=True)
+    end = ", and for good: see --expires" * (is_benign and not expires)
+    click.echo(f"Saved in {name}. It applies from {'the next scan' if is_file else 'now on'}{end}.", err=True)
     return 0
 
 
@@ -202,11 +211,15 @@ def _named(naming: Naming, source: sources.Source, kind: str) -> tuple[str | Non
 
 
 def _show_hidden(hidden: Hidden) -> None:
-    incidents = [f"{one.id}  {one.severity:6}  {one.entity}  {one.summary}" for one in hidden.incidents]
+    incidents = [
+        f"{what}  {one.id}  {one.severity} incident  {one.entity}  {one.summary}"
+        for what, some in (("hidden ", hidden.incidents), ("overlap", hidden.overlapping_incidents))
+        for one in some
+    ]
     alerts = [
-        f"{one.peak.id}  {what}  {one.peak.entity}  {iso(one.peak.start)}  {pattern(one.peak.pattern)}"
-        for what, episodes in (("alert ", hidden.alerts), ("partly", hidden.overlapping))
-        for one in episodes
+        f"{what}  {one.peak.id}  alert  {one.peak.entity}  {iso(one.peak.start)}  {pattern(one.peak.pattern)}"
+        for what, some in (("hidden ", hidden.alerts), ("overlap", hidden.overlapping_alerts))
+        for one in some
     ]
     click.echo(hidden.sentence(), err=True)
     for lines in (incidents, alerts):
@@ -216,7 +229,7 @@ def _show_hidden(hidden: Hidden) -> None:
 
 def _agrees(hidden: Hidden) -> bool:
     """A person at a terminal is asked, if it hides more than one thing. A program is not."""
-    is_wide = len(hidden.alerts) + len(hidden.incidents) > 1
+    is_wide = len(hidden.alerts) + len(hidden.incidents + hidden.overlapping_incidents) > 1
     return not (is_wide and sys.stdin.isatty() and sys.stderr.isatty()) or click.confirm("Save it?", err=True)
 
 

@@ -107,25 +107,34 @@ class Collector:
         return gatherer.trail(gaps)
 
     def rule(self, subject: Finding | Listed, options: Options) -> Rule:
-        """Raises HeliosError when no rule can be made. The first notes say what the backtest lacks."""
-        traffic, entity_field, gaps = self._traffic[subject.entity], self.settings.entity, self._gaps_at(None)
+        """Raises HeliosError for no rule. That, or the first note, says what the backtest lacks."""
+        gaps = self._gaps_at(None) + self._traffic[subject.entity].gaps()
+        partial = [f"The backtest is partial. {' '.join(gaps)}"] * bool(gaps)
+        try:
+            rule = self._draft(subject, options)
+        except HeliosError as refusal:
+            refusal.args = (" ".join([str(refusal), *partial]),)
+            raise
+        return replace(rule, notes=partial + rule.notes)
+
+    def _draft(self, subject: Finding | Listed, options: Options) -> Rule:
+        traffic, entity_field, window_s = (
+            self._traffic[subject.entity],
+            self.settings.entity,
+            self.settings.window,
+        )
         if traffic.is_empty:
             raise HeliosError(
                 f"No request of '{shown(subject.entity, 80)}' was read, so there is nothing to build a rule "
-                f"from. {' '.join(gaps) or 'Check the name, and that the log still holds its requests.'}"
+                "from. Check the name, and that the log still holds its requests."
             )
         requests, marked = traffic.requests, traffic.marked(subject)
         if isinstance(subject, Listed):
-            rule = draft_remedy(options, entity_field, subject.whole(), requests, marked)
-        else:
-            windows = requests.times // self.settings.window * self.settings.window
-            in_alert = marked & (subject.since <= windows) & (windows <= subject.last)
-            marks = Marks(marked, in_alert, marked & (windows == subject.start))
-            rule = draft_rule(options, entity_field, subject.entity, subject.pattern, requests, marks)
-        for is_marked, what in ((False, "the normal requests"), (True, "the anomaly")):
-            if (one_in := traffic.thinning[is_marked]) > 1:
-                gaps.append(f"Of {what}, one client-hour in {one_in:,} was kept.")
-        return replace(rule, notes=[f"The backtest is partial. {' '.join(gaps)}"] * bool(gaps) + rule.notes)
+            return draft_remedy(options, entity_field, subject.whole(), requests, marked)
+        windows = requests.times // window_s * window_s
+        in_alert = marked & (subject.since <= windows) & (windows <= subject.last)
+        marks = Marks(marked, in_alert, marked & (windows == subject.start))
+        return draft_rule(options, entity_field, subject.entity, subject.pattern, requests, marks)
 
     def _gaps_at(self, start: int | None) -> list[str]:
         return [self._gaps[at] for at in dict.fromkeys([None, start]) if at in self._gaps]

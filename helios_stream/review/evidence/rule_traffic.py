@@ -6,7 +6,9 @@ from functools import cached_property
 import polars as pl
 
 from helios_stream.analysis.cells import Mask
+from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
+from helios_stream.analysis.incidents.signals import LONGEST_AGENT
 from helios_stream.review.evidence.selection import Selection, Subject
 from helios_stream.review.finding import read_time
 from helios_stream.review.incidents.index import Listed
@@ -16,11 +18,13 @@ WAF_FIELDS = ("host", "client_ip", "method", "path", "user_agent", "country")
 
 # A crawler is no attacker, and whoever was served a secret may have done no more.
 _INNOCENT_KINDS = ("crawl", "exposure")
-_MOST_THINNING = 1 << 20
+_SERVED_TO_A_BROWSER = 0.9  # Of its requests. A visitor meets a few dead links, and a scanner far more.
+_CLIENT_HOUR = [pl.col("client_ip"), pl.col("time") // HOUR_S]
+_LEAST_CLIENT_HOURS = 20
 
 
 class RuleTraffic:
-    """Past `most_rows` it keeps a sample, and `thinning` says one in how many.
+    """Past `most_rows` it keeps a sample, and `gaps` says so.
 
     The sample is of whole hours of a client, so that a rate limit can still be replayed on it. The marked
     requests and the others are thinned apart, each only if it must be.
@@ -32,7 +36,8 @@ class RuleTraffic:
         self._selections = {subject: (f"#{at}", one) for at, (subject, one) in enumerate(selections.items())}
         self._known, self._most_rows = known, most_rows
         self._parts: dict[bool, list[pl.DataFrame]] = {True: [], False: []}
-        self.thinning = {True: 1, False: 1}  # By whether they are marked.
+        self._thinning = {True: 1, False: 1}  # By whether they are marked.
+        self._is_cut = False
 
     def add(self, requests: pl.DataFrame) -> None:
         """Take the entity's requests, with each WAF field as `#FIELD`. Add all before asking for any."""
@@ -42,10 +47,9 @@ class RuleTraffic:
         rows = requests.select(*fields, *marks, is_served=is_served).group_by(pl.all()).len("count")
         is_marked = pl.any_horizontal(one.name for one in marks)
         for key, parts in self._parts.items():
-            parts.append(_thinned(rows.filter(is_marked == key), self.thinning[key]))
-            while sum(map(len, parts)) > self._most_rows and self.thinning[key] < _MOST_THINNING:
-                self.thinning[key] *= 2
-                parts[:] = [_thinned(pl.concat(parts), self.thinning[key])]
+            parts.append(_thinned(rows.filter(is_marked == key), self._thinning[key]))
+            if sum(map(len, parts)) > self._most_rows:
+                parts[:] = [self._reduced(pl.concat(parts), key)]
 
     @property
     def is_empty(self) -> bool:
@@ -59,11 +63,30 @@ class RuleTraffic:
         found: Mask = self._rows[self._selections[subject][0]].to_numpy()
         return found
 
+    def gaps(self) -> list[str]:
+        kinds = {False: "the normal requests", True: "the anomaly"}
+        return [
+            f"Of {kinds[key]}, one client-hour in {one_in:,} was kept."
+            for key, one_in in self._thinning.items()
+            if one_in > 1
+        ] + ["Of the busiest clients, only a part of each hour was kept."] * self._is_cut
+
+    def _reduced(self, rows: pl.DataFrame, is_marked: bool) -> pl.DataFrame:
+        """No client-hour may fill the table, or a sample would have all of it or nothing."""
+        kept = rows.filter(
+            pl.int_range(pl.len()).over(_CLIENT_HOUR) <= self._most_rows // _LEAST_CLIENT_HOURS
+        )
+        self._is_cut |= len(kept) < len(rows)
+        while len(kept) > self._most_rows * 3 // 4:
+            self._thinning[is_marked] *= 2
+            kept = _thinned(kept, self._thinning[is_marked])
+        return kept
+
     @cached_property
     def _rows(self) -> pl.DataFrame:
-        """An address is hostile on the days on which an incident names it."""
-        days = {
-            (client["address"], day)
+        """An address is hostile on the days on which an incident names it, but for another browser there."""
+        named = [
+            (client["address"], day, client.get("user_agent"))
             for incident in self._known
             if incident.kind not in _INNOCENT_KINDS
             for client in incident.whole()["clients"]
@@ -71,16 +94,22 @@ class RuleTraffic:
             for day in range(
                 read_time(client["first_seen"]) // DAY_S, read_time(client["last_seen"]) // DAY_S + 1
             )
-        }
-        hostile = pl.DataFrame(list(days), {"client_ip": pl.String, "day": pl.Int64}, orient="row")
+        ]
+        hostile = pl.DataFrame(
+            named, {"client_ip": pl.String, "day": pl.Int64, "agents": pl.String}, orient="row"
+        )
+        hostile = hostile.group_by("client_ip", "day").agg(pl.col("agents").drop_nulls())
         rows = pl.concat([*self._parts[True], *self._parts[False]]).with_columns(day=pl.col("time") // DAY_S)
-        rows = rows.join(hostile.with_columns(is_hostile=True), on=["client_ip", "day"], how="left")
-        return rows.with_columns(pl.col("is_hostile").fill_null(False)).sort("time", *WAF_FIELDS)
+        rows = rows.join(hostile, on=["client_ip", "day"], how="left")
+        agents, served = pl.col("agents"), pl.col("is_served")
+        is_other = (agents.list.len() > 0) & ~agents.list.contains(
+            pl.col("user_agent").fill_null("").str.head(LONGEST_AGENT)
+        )
+        has_assets = (served & pl.col("path").str.contains(PATH_SHAPES[ASSET])).any()
+        is_browser = (has_assets & (served.mean() >= _SERVED_TO_A_BROWSER)).over("client_ip", "user_agent")
+        is_hostile = agents.is_not_null() & ~(is_other & is_browser)
+        return rows.with_columns(is_hostile=is_hostile).drop("agents").sort("time", *WAF_FIELDS)
 
 
 def _thinned(rows: pl.DataFrame, one_in: int) -> pl.DataFrame:
-    return (
-        rows.filter(pl.struct("client_ip", pl.col("time") // HOUR_S).hash() % one_in == 0)
-        if one_in > 1
-        else rows
-    )
+    return rows.filter(pl.struct(_CLIENT_HOUR).hash() % one_in == 0) if one_in > 1 else rows

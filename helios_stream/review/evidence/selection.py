@@ -52,6 +52,7 @@ class _IncidentRequests:
         self._clients = pl.DataFrame(list(map(_client, incident["clients"])), _CLIENTS, orient="row")
         rows = [(one["method"] or "", one["path"], one["status"] or 0) for one in incident["paths"]]
         self._paths = pl.DataFrame(rows, _PATHS, orient="row").with_columns(is_listed=True)
+        self._agents = [one["user_agent"] for one in incident["clients"] if "user_agent" in one]
         self._has_all_clients = len(incident["clients"]) < LISTED_CLIENTS
         self._has_all_paths = sum(one["requests"] for one in incident["paths"]) >= listed.requests
 
@@ -66,10 +67,13 @@ class _IncidentRequests:
         is_named = time.is_between("first_s", "last_s") & (
             pl.col("agent").is_null() | (pl.col("agent") == agent)
         )
-        is_unnamed = pl.col("#client_ip").is_null() | (
-            pl.col("first_s").is_null() & (not self._has_all_clients)
+        # Beyond the list, visitors ask for a flooded page too. Only guessers change agents all the time.
+        is_alike = agent.is_in(pl.Series(self._agents, dtype=pl.String).implode()) | (
+            listed.kind == "guessing"
         )
-        sent = during.join(self._clients, on="#client_ip", how="left").filter(is_named | is_unnamed)
+        is_unlisted = pl.col("first_s").is_null() & is_alike & (not self._has_all_clients)
+        sent = during.join(self._clients, on="#client_ip", how="left")
+        sent = sent.filter(is_named | is_unlisted | pl.col("#client_ip").is_null())
         found = pl.repeat(False, len(requests), eager=True)
         return found.scatter(self._fitting(sent), True) if len(sent) else found
 
@@ -77,7 +81,9 @@ class _IncidentRequests:
         texts = (pl.col(f"#{name}").fill_null("").alias(name) for name in ("method", "path", "query"))
         status = pl.col("#status").cast(pl.Int64, strict=False)
         status = pl.when(status.is_between(100, 599)).then(status).otherwise(0)
-        sent = sent.select("#row", *texts, is_named=pl.col("first_s").is_not_null(), status=status)
+        sent = sent.select(
+            "#row", *texts, is_named=pl.col("first_s").is_not_null() | self._clients.is_empty(), status=status
+        )
         marked = with_marks(sent, self._settings).join(self._paths, on=list(_PATHS), how="left")
         is_listed, kind = pl.col("is_listed").is_not_null(), self._listed.kind
         if kind == "injection":

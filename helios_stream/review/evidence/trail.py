@@ -73,7 +73,7 @@ class TrailGatherer:
         self._steps = [pl.DataFrame(schema=_COUNTS)]
         self._values: dict[str, Counter[str | None]] = {name: Counter() for name in ("entity", *TITLES)}
         self._is_cut = False
-        self._samples: dict[tuple[bool, str | None], Sample] = {}
+        self._samples: dict[tuple[bool, str, str], Sample] = {}
 
     def add(self, requests: pl.DataFrame, sample: Callable[[int], Sample]) -> None:
         own = requests.filter(self._select(requests))
@@ -105,9 +105,7 @@ class TrailGatherer:
         }
         entities = tops.pop("entity").values
         steps = [Step(*row) for row in self._steps[0].sort("start_s", "entity").iter_rows()]
-        samples = [one for _, one in sorted(self._samples.items(), key=lambda item: item[0][0])][
-            :MOST_SAMPLES
-        ]
+        samples = list(self._samples.values())
         cut = [
             "There were too many distinct values to keep them all, so their counts may be low."
         ] * self._is_cut
@@ -121,15 +119,24 @@ class TrailGatherer:
         self._steps = [pl.concat(self._steps).with_columns(start).group_by("entity", "start_s").sum()]
 
     def _take_samples(self, own: pl.DataFrame, sample: Callable[[int], Sample]) -> None:
-        """Lines for different requests. Those that were answered will be shown first."""
-        target = pl.concat_str("#path", "#query", ignore_nulls=True).str.head(VALUE_CHARS).alias("#target")
-        for is_refused in (False, True):
-            some = own.filter(pl.col("#refused") == is_refused).select("#line", target)
-            for line, name in (
-                some.unique("#target", keep="first", maintain_order=True).head(MOST_SAMPLES).iter_rows()
-            ):
-                if sum(key[0] == is_refused for key in self._samples) < MOST_SAMPLES:
-                    self._samples.setdefault((is_refused, name), sample(line))
+        """Lines for different paths, and failing that for different queries."""
+        texts = (pl.col(name).fill_null("").str.head(VALUE_CHARS) for name in ("#path", "#query"))
+        rows = own.select("#line", "#refused", *texts).unique(
+            ["#refused", "#path", "#query"], keep="first", maintain_order=True
+        )
+        rows = rows.with_columns(repeat=pl.int_range(pl.len()).over("#refused", "#path"))
+        for line, is_refused, path, query, _ in (
+            rows.sort("repeat", "#refused", "#line").head(MOST_SAMPLES).iter_rows()
+        ):
+            self._samples.setdefault((is_refused, path, query), sample(line))
+        repeats: Counter[tuple[bool, str]] = Counter()
+        ranks = {}
+        for key in self._samples:
+            repeats[key[:2]] += 1
+            ranks[key] = repeats[key[:2]], key[0]  # Of equals, those that were answered come first.
+        self._samples = {
+            key: self._samples[key] for key in sorted(ranks, key=ranks.__getitem__)[:MOST_SAMPLES]
+        }
 
 
 def _top(counts: Counter[str | None], most: int) -> Top:

@@ -12,6 +12,10 @@ from helios_stream.analysis.incidents.verdicts import address_range, fits, is_wi
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
 
+ANSWER_IS_NO_PROOF = (
+    "A status of 200 does not show that a file is there: some sites answer any path with a page."
+)
+
 
 @dataclass(frozen=True)
 class Followed:
@@ -62,6 +66,10 @@ class Followed:
     @cached_property
     def _range(self) -> tuple[bytes, bytes] | None:
         return address_range(self.text)
+
+
+def is_followable(text: str) -> bool:
+    return text.startswith("/") or Followed.read(text) is not None
 
 
 def normal_paths(paths: pl.Series) -> pl.Series:

@@ -35,7 +35,7 @@ class Commands:
         return _joined(["inspect", *self._paths, *self._naming(subject, None)])
 
     def follow(self) -> str:
-        return _joined(["inspect", *self._paths, "--follow", "ADDRESS", *self._flags(_READING)])
+        return _joined(["inspect", *self._paths, "--follow", "WHAT", *self._flags(_READING)])
 
     def rule(
         self, subject: Finding | Listed, target: str, alert_id: str | None = None, block: bool = False

@@ -13,6 +13,7 @@ from helios_stream.review import verdicts
 from helios_stream.review.archive.base import finding_in
 from helios_stream.review.evidence.model import TITLES
 from helios_stream.review.finding import read_time
+from helios_stream.review.incidents.followed import is_followable
 from helios_stream.review.incidents.next_steps import next_steps
 from helios_stream.review.pages import charts, wording
 from helios_stream.version import __version__
@@ -78,7 +79,15 @@ def _environment() -> "Environment":
     }
     helpers = (
         *(charts.time_chart, charts.trail_columns, charts.stacked_chart, charts.area, wording.ticks),
-        *(verdicts.covering, verdicts.is_expired, verdicts.can_judge, finding_in, is_fall, next_steps),
+        *(
+            verdicts.covering,
+            verdicts.is_expired,
+            verdicts.can_judge,
+            finding_in,
+            is_followable,
+            is_fall,
+            next_steps,
+        ),
     )
     environment.globals |= {helper.__name__: helper for helper in helpers}
     environment.globals |= {"version": __version__, "evidence_titles": TITLES, "target_names": TARGET_NAMES}

@@ -7,7 +7,7 @@ import numpy as np
 from helios_stream.analysis.cells import Mask
 from helios_stream.rules.condition import Clause, printable
 from helios_stream.rules.patterns.labels import translate
-from helios_stream.rules.patterns.refine import fit, narrow, restore, simplify
+from helios_stream.rules.patterns.refine import fit, narrow, restore, simplify, widen
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
 from helios_stream.rules.requests import Requests
 from helios_stream.rules.rule import Dropped
@@ -51,7 +51,7 @@ def build(
         fitted = fit(target, traffic, scope + wanted)
         incomplete = bool(reasons) or len(fitted) < len(scope + wanted)
         narrowed = restore(target, traffic, narrow(target, traffic, fitted, incomplete=incomplete), wanted)
-        clauses = simplify(traffic, narrowed)
+        clauses = widen(target, traffic, simplify(traffic, narrowed))
 
         def reason(name: str) -> str:
             own = [clause for clause in wanted if name in clause.categories]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from helios_stream.rules.condition import Clause, Field, Term
-from helios_stream.rules.cover import candidates, cover, shares
+from helios_stream.rules.cover import candidates, cover, shares, with_extra_paths
 from helios_stream.rules.harm import lockout
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
 from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE
@@ -106,6 +106,18 @@ def simplify(traffic: Traffic, clauses: list[Clause]) -> list[Clause]:
                 rest if before.normal_total and after.normal_matched == before.normal_matched else clauses
             )
     return clauses
+
+
+def widen(target: Target, traffic: Traffic, clauses: list[Clause]) -> list[Clause]:
+    """Take in the other paths that run the same scripts, if that costs nothing."""
+    wider = [
+        replace(one, terms=with_extra_paths(target, one.terms))
+        if one.field == "path" and one.role != "entity"
+        else one
+        for one in clauses
+    ]
+    is_free = traffic.backtest(wider).normal_matched == traffic.backtest(clauses).normal_matched
+    return wider if is_free and not target.excess(wider) else clauses
 
 
 def _concentration(target: Target, traffic: Traffic, clauses: list[Clause], field: Field) -> Clause | None:

@@ -35,7 +35,7 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
         budget -= normal[at]
         terms[term] = terms.get(term, 0) + attack[at]
     if not terms:
-        raise UnfitError(_why_none(traffic, named))
+        raise UnfitError(_why_none(traffic, incident))
 
     heaviest = sorted(terms, key=lambda term: -terms[term])
     while target.excess(clauses := [*scope, Clause("client_ip", tuple(heaviest))]) and len(heaviest) > 1:
@@ -63,11 +63,8 @@ def _is_cut(clients: Column) -> bool:
     return len(ipv4) > 2 and ipv4.str.ends_with(".0").all()
 
 
-def _why_none(traffic: Traffic, named: set[str]) -> str:
+def _why_none(traffic: Traffic, incident: Published) -> str:
     if from_edges(traffic):
         return "the log has the addresses of a CDN's edges, and not the clients' (see --trusted-proxies)"
-    return (
-        "visitors use the same addresses"
-        if named or traffic.column("client_ip").values.max()
-        else "the log has no addresses"
-    )
+    has_addresses = any(network_of(one["address"]) for one in incident["clients"])
+    return "visitors use the same addresses" if has_addresses else "the log has no addresses of the clients"

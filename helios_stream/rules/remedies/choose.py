@@ -34,6 +34,7 @@ _MAKERS: dict[str, Callable[[Target, Traffic, list[Clause], Published], Plan]] =
 }
 # If so many clients send less than this of what comes later, each is used once, and a ban only fits the past.
 _BOTNET, _RETURNING = 20, 0.1
+_LONGEST_BAN_S = 365 * 86_400  # By then an address has other owners.
 _NAMES = {"deny": "Denying such requests", "limit": "A rate limit", "ban": "A ban"}
 
 
@@ -46,8 +47,11 @@ def choose(
             f"There is no remedy {quote(options.remedy or '')}. Choose one of {', '.join(REMEDIES)}."
         )
     order = _ORDER["script" if is_script_use(incident) else incident["kind"]]
-    failures = []
-    for remedy in [options.remedy] if options.remedy else order:
+    chosen = options.remedy or ("ban" if options.ban_s is not None else None)
+    if options.ban_s is not None and not (chosen == "ban" and 0 < options.ban_s <= _LONGEST_BAN_S):
+        raise SettingsError("--ban-for goes with the remedy ban, and takes from 1s to 365d.")
+    failures, possible = [], []
+    for remedy in [chosen] if chosen else order:
         try:
             plan = _tried(remedy, target, traffic, scope, incident)
         except UnfitError as cause:
@@ -55,15 +59,19 @@ def choose(
             continue
         fault, backtest = _fault(traffic, plan), traffic.backtest(plan.clauses, plan.limit)
         stops_most = 2 * backtest.anomaly_matched >= backtest.anomaly_total
-        if not fault or (options.remedy and (stops_most or options.force)):
-            return replace(plan, notes=[*failures, *plan.notes])
+        if not fault or (chosen and (stops_most or options.force)):
+            lasting = "A ban runs out and a rate limit does not, so add one too: --remedy limit --force."
+            return replace(
+                plan, notes=[*failures, *[lasting] * (remedy == "ban" and "limit" in possible), *plan.notes]
+            )
         failures.append(" ".join([f"{_NAMES[remedy]} {fault}.", *plan.notes]))
-    if options.remedy:
-        fix = " Give --force to draft it all the same." * ("is not possible" not in failures[0])
-        raise HeliosError(f"{failures[0]}{fix}")
+        possible.append(remedy)
+    if chosen:
+        raise HeliosError(failures[0] + " Give --force to draft it all the same." * bool(possible))
+    fix = f" To draft one all the same, give --remedy {' or '.join(possible)}." * bool(possible)
     raise HeliosError(
         f"No safe rule stops {ENOUGH:.0%} of this attack and at most {HARMFUL_SHARE:.1%} of normal requests. "
-        f"{' '.join(failures)} To draft one of them all the same, name it with --remedy."
+        f"{' '.join(failures)}{fix}"
     )
 
 

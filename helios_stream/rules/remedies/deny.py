@@ -5,16 +5,18 @@ import re
 from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
 from helios_stream.rules.condition import Clause, Field, Term
-from helios_stream.rules.cover import candidates, cover, shares
+from helios_stream.rules.cover import candidates, cover, shares, with_extra_paths
 from helios_stream.rules.paths import normal_path
 from helios_stream.rules.patterns.refine import fit
 from helios_stream.rules.remedies import UnfitError
-from helios_stream.rules.remedies.endpoints import endpoint, with_extra_paths
+from helios_stream.rules.remedies.endpoints import endpoint
 from helios_stream.rules.target import Target
 from helios_stream.rules.traffic import Plan, Traffic
 
 _LEAST_GAIN = 0.01
-_HIDDEN = re.compile(r"/\.[^/]+/?")  # A folder or a file, such as /.git/ or /.env.
+# A folder or a file, such as /.git/ or /.env. Certificates are renewed through /.well-known/, but seldom.
+_HIDDEN = re.compile(r"/\.(?!well-known/)[^/]+/?")
+_LEAST_NORMAL = 20  # With fewer requests, the log cannot show what visitors do not use.
 # Any visitor may come with such an agent tomorrow, whatever the log shows.
 _BROWSER = re.compile(
     r"Mozilla/[45]\.0 \((?:Windows|Macintosh|X11|Linux|iPhone|iPad|Android).*(?:[0-9]|\))\Z"
@@ -27,12 +29,14 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
         clauses = [Clause("path", with_extra_paths(target, _served(target, traffic, incident)))]
         if not clauses[0].terms:
             raise UnfitError("this WAF cannot hold the paths")
+    elif traffic.normal.sum() < _LEAST_NORMAL:
+        raise UnfitError("the log has too few normal requests to show what visitors need")
     elif incident["kind"] == "probing" and (paths := _unused(target, traffic, "path")):
         clauses = [Clause("path", paths)]
     elif tools := _unused(target, traffic, "user_agent"):
         clauses = [*endpoint(target, traffic, scope), Clause("user_agent", tools)]
     else:
-        raise UnfitError("visitors use the same pages, and the attack's user agents are theirs too")
+        raise UnfitError("the pages must stay open, and the attack has no user agent that sets it apart")
     fitted = fit(target, traffic, [*scope, *clauses])
     if not any(one.field == clauses[-1].field and one.role != "entity" for one in fitted):
         raise UnfitError(target.too_large)
@@ -60,7 +64,8 @@ def _unused(target: Target, traffic: Traffic, field: Field) -> tuple[Term, ...]:
     """The terms that cover the attack, of those under which no visitor is served."""
     column, requests = traffic.column(field), traffic.requests
     attack = shares(column.totals(traffic.anomaly))
-    served = traffic.normal * requests.is_served * (requests.from_visitors if field == "user_agent" else 1)
+    has_clients = field == "user_agent" and bool(traffic.column("client_ip").values.max())
+    served = traffic.normal * requests.is_served * (requests.from_visitors if has_clients else 1)
     is_used = column.totals(served) > 0
     if field == "user_agent" and not column.values.max():
         return ()  # The log does not record them.

@@ -1,8 +1,7 @@
 """The methods and paths that an attack is aimed at."""
 
-from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS
 from helios_stream.rules.condition import Clause, Field, Term
-from helios_stream.rules.cover import candidates, cover, shares
+from helios_stream.rules.cover import candidates, cover, shares, with_extra_paths
 from helios_stream.rules.patterns.refine import fit
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
 from helios_stream.rules.target import Target
@@ -20,13 +19,6 @@ def endpoint(target: Target, traffic: Traffic, scope: list[Clause]) -> list[Clau
     clauses = [Clause("method", methods)] * (bool(methods) and Term("equals", "GET") not in methods)
     clauses += [Clause("path", with_extra_paths(target, paths))] * bool(paths)
     return fit(target, traffic, [*scope, *clauses])[len(scope) :]
-
-
-def with_extra_paths(target: Target, terms: tuple[Term, ...]) -> tuple[Term, ...]:
-    """A server also runs /login.php for /login.php/anything."""
-    scripts = (one for one in terms if one.operator == "equals" and one.value.endswith(SCRIPT_ENDINGS))
-    extra = (target.express("path", Term("prefix", one.value + "/")) for one in scripts)
-    return tuple(dict.fromkeys([*terms, *filter(None, extra)]))
 
 
 def _covering(target: Target, traffic: Traffic, field: Field) -> tuple[Term, ...]:

@@ -7,7 +7,7 @@ and the parser takes 4,096 bytes a token.
 from collections.abc import Sequence
 
 from helios_stream.rules import regex
-from helios_stream.rules.condition import ABSENT, Clause, Field, Term
+from helios_stream.rules.condition import ABSENT, Clause, Term
 from helios_stream.rules.rates import Limit
 from helios_stream.rules.target import Export, Heading, Target
 
@@ -20,13 +20,19 @@ _VARIABLES = {
 }
 
 
-def _key(field: Field, term: Term) -> str:
-    if field == "client_ip":
+def _variable(clause: Clause) -> str:
+    """$host has no final dot, so a rule for `shop.example.` would take the other site's requests."""
+    is_dotted = clause.field == "host" and any(value.endswith(".") for value in clause.values)
+    return "$http_host" if is_dotted else _VARIABLES[clause.field]
+
+
+def _key(clause: Clause, term: Term) -> str:
+    if clause.field == "client_ip":
         return term.value
     if term == ABSENT:
         return '""'  # nginx tries no regular expression on an empty value
-    if field == "host":
-        term = Term(term.operator, term.value.removesuffix("."))  # as $host does
+    if _variable(clause) == "$http_host":
+        return '"~*' + regex.any_of([term], start=r"\A", end=regex.PORT + r"\z") + '"'
     return f'"~{regex.in_value([term])}"'
 
 
@@ -39,8 +45,8 @@ def _condition(clauses: Sequence[Clause], heading: Heading) -> list[str]:
     result = f"${heading.name}"
     tests = [
         (
-            "geo" if clause.field == "client_ip" else f"map {_VARIABLES[clause.field]}",
-            [_key(clause.field, term) for term in clause.terms],
+            "geo" if clause.field == "client_ip" else f"map {_variable(clause)}",
+            [_key(clause, term) for term in clause.terms],
             clause.negated,
         )
         for clause in clauses

@@ -15,7 +15,7 @@ from helios_stream.simulator.stories import StoryFleet
 from tests.review import traffic
 from tests.review.incidents.attacks import BLOG, GUESSER, GUESSES, INJECTOR, LINES, QUIET, SHOP
 from tests.review.test_report import check_links, through_shell
-from tests.support.incidents import ATTACKER, request, tries
+from tests.support.incidents import ATTACKER, probes, request, tries, visit
 
 BENIGN = ["verdict", "add", "benign", "--reason", "ours"]
 
@@ -160,10 +160,43 @@ def test_a_verdict_shows_what_it_would_hide_and_needs_force_for_a_high_incident(
     assert "A benign verdict hides a high incident on a.example" in command("scan", attacked_log).err
 
 
+@pytest.mark.parametrize(
+    ("after", "pattern"),
+    [
+        ([request(3800, "/debug.log", 200, 5000)], f"client_ip={ATTACKER}"),
+        ([request(3800 + n, f"/up/x.php?c={n}", 200, 70 + n) for n in range(4)], "path=/probe*"),
+    ],
+)
+def test_a_verdict_that_hides_what_led_to_a_high_incident_needs_force_too(tmp_path, command, after, pattern):
+    path = traffic.write(tmp_path / "log", [one for one in LINES if ".git" not in one["path"]] + after)
+    add = [*BENIGN, path, "--for", SHOP, "--pattern", pattern, "--verdicts", "new.json"]
+    assert "would hide 1 high incident" in command(*add, expect=1).err
+    command(*add, "--force")
+    assert "hides a high incident" in command("scan", path, "--verdicts", "new.json").err
+
+
+def test_a_browser_at_a_scanners_address_is_not_banned_with_it(tmp_path, ids, command):
+    neighbour = [line for n in range(30) for line in visit(5000 + 20 * n, ATTACKER, f"/page{n}")]
+    path = traffic.write(tmp_path / "log", LINES + probes(3712, 20, "more") + neighbour)
+    asked = ["rule", path, "--incident", ids["probing"], "--target", "nginx", "--block"]
+    assert "visitors use the same addresses" in command(*asked, "--remedy", "ban", expect=1).err
+    assert command(*asked, "--json").objects[0]["backtest"]["normal_matched"] == 0
+
+
 def test_a_verdict_on_patterns_shows_the_other_alerts_that_it_would_mute(log, command):
     shown = command(*BENIGN, log, "--all-entities", "--pattern", "method=POST", "--dry-run").err
     assert "It would have hidden 1 alert." in shown
     assert "browser=curl" in shown
+    assert (
+        "no requests of 'shop.exmaple'"
+        in command(*BENIGN, log, "--for", "shop.exmaple", "--pattern", "method=POST").err
+    )
+
+
+def test_a_verdict_on_a_part_of_an_incident_is_not_said_to_hide_it(attacked_log, ids, command):
+    shown = command(*BENIGN, attacked_log, "--for", SHOP, "--pattern", "path=/probe1*", "--dry-run").err
+    assert "It would have hidden nothing whole. It overlaps 1 incident," in shown
+    assert f"overlap  {ids['probing']}" in shown
 
 
 def test_a_verdict_on_an_incident_names_its_clients_or_its_secret(attacked_log, ids, command, monkeypatch):

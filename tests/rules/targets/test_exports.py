@@ -127,6 +127,13 @@ def test_absolute_uri_and_upper_case_host_do_not_escape_the_rule(target):
     assert ENGINES[target](rule, [attack(path="/admin", host=SITE.upper())]) == [True]
 
 
+@pytest.mark.parametrize("target", ["modsecurity", "nginx"])
+def test_a_host_with_a_final_dot_is_another_site(target):
+    dotted = attack(method="PUT", host=f"{SITE}.")
+    rule = Finding({"method": "PUT"}, [dotted], entity=dotted.host).draft(target)
+    assert ENGINES[target](rule, [dotted, replace(dotted, host=SITE)]) == [True, False]
+
+
 SPELLINGS = {
     **dict.fromkeys(
         ["/wp-login.php", "//wp-login.php", "/%77p-login%2Ephp", "/./wp-login.php?a=/../b"], True
@@ -140,7 +147,7 @@ SPELLINGS = {
 @pytest.mark.parametrize("block", [False, True], ids=["log", "block"])
 def test_no_spelling_of_a_path_passes_its_rule(target, block):
     rule = checked(Finding({"path": "//wp-login.php"}, [attack(path="//wp-login.php")]), target, block)
-    assert rule.condition[1] == 'The path is "/wp-login.php".'
+    assert rule.condition[1] == 'The path is "/wp-login.php", or starts with "/wp-login.php/".'
     climbs = {path: False for path in SPELLINGS if target == "cloud-armor" and path.startswith("/a")}
     expected = SPELLINGS | climbs
     assert (

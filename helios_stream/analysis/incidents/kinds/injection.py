@@ -60,6 +60,8 @@ class Injection:
         attempt = Attempt(signal, client.is_shared, is_page and bool(site.page(signal.path)))
         if incident := incidents.of_client(INJECTION, client):
             _add(incident, attempt)
+            if answer is Answer.CATCH_ALL:
+                incident.explain("Some got the site's catch-all page, so a 200 does not show that it worked.")
             return
         if client.key not in self.suspects:
             make_room(self.suspects, _MOST_SUSPECTS, lambda held: held[-1].signal.last_s)

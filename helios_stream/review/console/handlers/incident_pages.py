@@ -6,7 +6,7 @@ from helios_stream.review.console.call import Call
 from helios_stream.review.console.guard import redirect
 from helios_stream.review.console.handlers.pages import drafted
 from helios_stream.review.console.responses import Addresses, page
-from helios_stream.review.incidents.followed import Followed
+from helios_stream.review.incidents.followed import ANSWER_IS_NO_PROOF, Followed
 from helios_stream.review.incidents.triage import STATES, set_state
 from helios_stream.review.pages import views
 
@@ -66,6 +66,7 @@ def follow(call: Call) -> web.Response:
         "follow.html",
         followed.text,
         followed=followed,
+        answer_is_no_proof=ANSWER_IS_NO_PROOF,
         listed=views.Page(found[first : first + _ROWS], first, len(found)),
         sizes={"from": _ROWS},
         entities=sorted({one.entity for one in found}),

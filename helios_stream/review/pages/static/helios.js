@@ -87,7 +87,12 @@ function filter(given) {
   for (const card of document.querySelectorAll("#overview .card")) {
     card.hidden = Boolean(query) && !card.querySelector("[data-search]:not([hidden])");
   }
-  document.querySelectorAll("[data-followed]").forEach((notice) => (notice.hidden = !follows));
+  const notice = document.querySelector("[data-followed]");
+  if (!notice) return;
+  notice.hidden = !follows;
+  // Only what is safe in a shell goes into the command.
+  const word = /^[\w:./*-]+$/.test(given.trim()) ? `'${given.trim()}'` : "WHAT";
+  notice.lastElementChild.textContent = notice.dataset.followed.replace("--follow WHAT", `--follow ${word}`);
 }
 
 document.addEventListener("click", (event) => {
