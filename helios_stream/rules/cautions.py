@@ -26,8 +26,8 @@ def harms(traffic: Traffic, plan: Plan, backtest: Backtest, stopped: Mask | Floa
         yield f"The rule would lock visitors out: it matches {lost}."
     if not plan.is_for_incident and (own := browsers(traffic, stopped)):
         yield (
-            f"This may be no attack: {own:,} of the anomaly's {backtest.anomaly_matched:,} matches are from "
-            "clients that load pages and assets as visitors do, and that no incident names."
+            f"This may be no attack: {own} abnormal matches are from clients "
+            "that load pages and assets as visitors do, and that no incident names."
         )
 
 

@@ -28,6 +28,7 @@ TARGETS = tuple(_TARGETS)
 
 # When one of these is the entity, all of its requests are still a small part of any site.
 _CLIENT_ENTITIES = ("client_ip", "client_network", "asn", "user_agent")
+_SAME_ATTACK = "They count as normal, but may be the same attack."
 
 
 def draft_rule(
@@ -70,8 +71,7 @@ def draft_rule(
         )
     if again := total(traffic.normal * marks.in_pattern, traffic.matching(plan.clauses)):
         notes.append(
-            f"It matches {counted(again, 'request')} with the same pattern at other times. They count as "
-            "normal, but may be the same attack."
+            f"It matches {counted(again, 'request')} with the same pattern at other times. {_SAME_ATTACK}"
         )
     heading = Heading.of(entity_field, entity, pattern, options.block)
     return _write(target, traffic, replace(plan, notes=[*notes, *plan.notes]), heading, options, entity_field)
@@ -144,8 +144,9 @@ def _write(
     )
     if harms and options.block and not options.force:
         share = percent(backtest.anomaly_matched, backtest.anomaly_total)
+        doubts = [one for one in plan.notes if one.endswith(_SAME_ATTACK)]
         raise UnsafeRuleError(
-            f"{' '.join(harms)} It stops {share} of the anomaly. Leave out --block to read the rule "
+            f"{' '.join(harms + doubts)} It stops {share} of the anomaly. Leave out --block to read the rule "
             "and run it in log mode, or give --force to block all the same.",
             rule,
         )

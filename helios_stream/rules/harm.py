@@ -42,10 +42,11 @@ def crawlers(traffic: Traffic, stopped: Mask | Floats) -> str | None:
     return ", ".join(f"{printable(name)} ({n:,})" for name, n in found.most_common(_NAMED)) or None
 
 
-def browsers(traffic: Traffic, stopped: Mask | Floats) -> int:
-    """The anomaly's stopped requests that are visitors', if most are. An alert may be for a busy customer."""
-    own = total(traffic.anomaly * traffic.requests.from_browsers, stopped)
-    return own if 2 * own > total(traffic.anomaly, stopped) else 0
+def browsers(traffic: Traffic, stopped: Mask | Floats) -> str | None:
+    """Say so if most of what is not counted as normal is visitors'. An alert may be for a busy customer."""
+    abnormal = traffic.anomaly + traffic.attackers
+    own, whole = total(abnormal * traffic.requests.from_browsers, stopped), total(abnormal, stopped)
+    return f"{own:,} of its {whole:,}" if 2 * own > whole else None
 
 
 def victims(traffic: Traffic, stopped: Mask | Floats) -> str:

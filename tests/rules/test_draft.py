@@ -188,7 +188,10 @@ def test_an_anomaly_that_is_a_busy_visitor_is_not_blocked_unless_forced(is_hosti
     customer = {"client_ip": "192.0.2.77", "is_hostile": is_hostile}
     browsing = [Request(path=path, count=1, **customer) for path in ("/", "/app.js", "/dashboard")]
     finding = Finding({"path": "/api/orders"}, [attack(path="/api/orders", count=200, **customer), *browsing])
-    assert any("may be no attack: 200 of" in one for one in finding.draft("nginx").warnings) != is_hostile
+    assert (
+        any("may be no attack: 200 of its 200" in one for one in finding.draft("nginx").warnings)
+        != is_hostile
+    )
     with nullcontext() if is_hostile else pytest.raises(UnsafeRuleError):
         finding.draft("nginx", block=True)
 

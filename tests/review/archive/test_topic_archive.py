@@ -98,7 +98,7 @@ def test_long_lists_come_in_pages_and_a_search_looks_in_other_windows(topics, cl
     with console(topics.pipeline) as url:
         assert ask(url, "/api/v1/records", window=at(0)).json["total"] == SITES + 1
         first, second = ask(url, "/").text, ask(url, "/?from=50").text
-        assert ("site-10" in first, "site-09" in first, 'href="/?from=50"' in first) == (True, False, True)
+        assert ("site-10" in first, "site-09" in first, "/?from=50#" in first) == (True, False, True)
         assert ("site-10" in second, "site-09" in second) == (False, True)
         assert f"/entity?entity=gone&amp;window={at(0)}" in ask(url, "/?q=GON").text
 
