@@ -1,6 +1,5 @@
 """`helios verdict`."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -9,16 +8,15 @@ from pathlib import Path
 import click
 
 from helios_stream.analysis.incidents.verdicts import is_for_incidents
-from helios_stream.analysis.records import iso
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.analysis.wording import counted
-from helios_stream.cli import sources
+from helios_stream.cli import sources, verdict_preview
 from helios_stream.cli.naming import Naming, with_naming, with_source_settings
 from helios_stream.cli.options import connected, json_option, login_name, warn, with_settings
 from helios_stream.cli.tables import Terminal, pattern, print_json
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
-from helios_stream.review.hidden import Hidden, hidden_by
+from helios_stream.review.hidden import hidden_by
 from helios_stream.review.verdicts import (
     VerdictStore,
     is_expired,
@@ -32,7 +30,6 @@ from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.settings import FILES, Settings
 
 _with_store_settings = with_settings(FILES, "brokers", "app_id", "kafka")
-_LISTED = 15
 
 
 @click.group()
@@ -100,14 +97,14 @@ def add(
             given = [new_verdict(fields | {"pattern": one}, source.settings.categories) for one in patterns]
             hidden = hidden_by(given, source.archive.all_episodes(), source.incidents) if is_benign else None
     if hidden:
-        _show_hidden(hidden)
+        verdict_preview.show(hidden)
         if not (force or dry_run):
             hidden.check(meant=None if naming.pattern else naming.incident)
     elif is_benign:
         click.echo(
             "To see what it would have hidden, run this again with the log's files and --dry-run.", err=True
         )
-    if dry_run or (hidden and not force and not _agrees(hidden)):
+    if dry_run or (hidden and not force and not verdict_preview.agrees(hidden)):
         _show(given, as_json)
         click.echo("Nothing was saved.", err=True)
         return 0 if dry_run else 1
@@ -208,29 +205,6 @@ def _named(naming: Naming, source: sources.Source, kind: str) -> tuple[str | Non
         incident = source.incidents.get(naming.incident)
         return incident.entity, [naming.pattern] if naming.pattern else patterns_for(incident.whole(), kind)
     return naming.entity, [naming.pattern or {}]
-
-
-def _show_hidden(hidden: Hidden) -> None:
-    incidents = [
-        f"{what}  {one.id}  {one.severity} incident  {one.entity}  {one.summary}"
-        for what, some in (("hidden ", hidden.incidents), ("overlap", hidden.overlapping_incidents))
-        for one in some
-    ]
-    alerts = [
-        f"{what}  {one.peak.id}  alert  {one.peak.entity}  {iso(one.peak.start)}  {pattern(one.peak.pattern)}"
-        for what, some in (("hidden ", hidden.alerts), ("overlap", hidden.overlapping_alerts))
-        for one in some
-    ]
-    click.echo(hidden.sentence(), err=True)
-    for lines in (incidents, alerts):
-        for line in lines[:_LISTED] + [f"and {len(lines) - _LISTED:,} more"] * (len(lines) > _LISTED):
-            click.echo(f"  {shown(line, 600)}", err=True)
-
-
-def _agrees(hidden: Hidden) -> bool:
-    """A person at a terminal is asked, if it hides more than one thing. A program is not."""
-    is_wide = len(hidden.alerts) + len(hidden.incidents + hidden.overlapping_incidents) > 1
-    return not (is_wide and sys.stdin.isatty() and sys.stderr.isatty()) or click.confirm("Save it?", err=True)
 
 
 @contextmanager
