@@ -74,9 +74,16 @@ def attack_of(incident):
 
 
 def statuses_of(rule, requests):
-    """A rate limit gets every request at its own time. For other rules, one of each kind is enough."""
+    """A rate limit gets each request at its own time, but no GET if it is for another method.
+
+    For other rules, one request of each kind is enough.
+    """
     if rule.remedy == "limit":
-        return nginx_engine.replay(rule, requests)
+        counted = [
+            one for one in requests if one.method != "GET" or "method" not in {t["field"] for t in rule.tests}
+        ]
+        statuses = dict(zip(map(id, counted), nginx_engine.replay(rule, counted), strict=True))
+        return [statuses.get(id(one), 200) for one in requests]
     now = int(time.time())
     bare = [replace(one, path=one.path.partition("?")[0], time=now) for one in requests]
     distinct = list(dict.fromkeys(bare))
