@@ -210,6 +210,7 @@ def test_the_demo_writes_its_report_and_keeps_the_console_up(tmp_path):
     with chdir(tmp_path):
         demo = WorkerProcess([*HELIOS, "demo", "--serve", "--http", "127.0.0.1:0"], tmp_path / "out")
     try:
+        demo.await_log("Serving on", timeout_s=400)  # It judges 350,000 requests beside the other tests.
         url = demo.url
         assert "Wrote helios-demo.html" in demo.log
         high = ask(url, "/api/v1/incidents", severity="high").json["incidents"]

@@ -81,13 +81,13 @@ class WorkerProcess:
     def url(self):
         return self.await_log(r"Serving on (http://[^/]+)/")[1]
 
-    def await_log(self, pattern):
+    def await_log(self, pattern, **limit):
         def found():
             is_alive, match = self.is_alive, re.search(pattern, self.log)
             assert match or is_alive, self.log
             return match
 
-        return wait_for(found, f"{pattern!r} in {self._log}")
+        return wait_for(found, f"{pattern!r} in {self._log}", **limit)
 
     def await_ready(self):
         wait_for(lambda: fetch(f"{self.url}/readyz")[0] == 200, f"readiness; see {self._log}")

@@ -10,7 +10,8 @@ from tests.support.traffic import events
 def test_after_its_topics_are_deleted_a_pipeline_reads_the_log_again(new_pipeline, cluster):
     pipeline = new_pipeline(2, ["--incidents"])
     count_and_stop(pipeline, events(0) + events(1), 24)
-    for topic in vars(Topics.of(pipeline.app_id)).values():
+    topics = Topics.of(pipeline.app_id)
+    for topic in set(vars(topics).values()) - {topics.triage}:  # That is made only when it is used.
         cluster.delete_topic(topic)
     assert "the topics that held its counts are gone" in pipeline.drain().log
     assert hours(pipeline) == [("00", 12, False), ("01", 12, False)]
