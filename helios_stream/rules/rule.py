@@ -49,10 +49,6 @@ class Backtest:
     def is_harmful(self) -> bool:
         return self.normal_share > HARMFUL_SHARE
 
-    @property
-    def is_good(self) -> bool:
-        return self.anomaly_share >= ENOUGH and not self.is_harmful
-
     def to_dict(self) -> dict[str, float]:
         return {**asdict(self), "anomaly_share": self.anomaly_share, "normal_share": self.normal_share}
 
