@@ -60,8 +60,13 @@ def test_under_a_quota_transactions_shrink_until_they_commit(new_pipeline, clust
     noise = (base64.b64encode(rng.randbytes(240)) for _ in range(30_000))  # It does not compress.
     pipeline.produce([line for pair in zip(events(0, 30_000), noise, strict=True) for line in pair])
     cluster.limit_producers(pipeline.app_id, 512 << 10)
-    worker = pipeline.start("--drain")
-    worker.wait()
+    large = """
+from helios_stream.stream.count import agent
+
+agent._COMMIT_S = 60  # What a busy machine reads in one second is little enough to pass the quota.
+import helios_stream.__main__
+"""
+    worker = pipeline.drain(launcher=[sys.executable, "-c", large])
     assert "look for a produce quota" in worker.log
     assert hours(pipeline) == [("00", 30_000, False)]
     assert len({one["offset"] for one in pipeline.read("rejects")}) == len(pipeline.read("rejects")) == 30_000

@@ -146,5 +146,8 @@ def test_a_benign_verdict_resolves_it_everywhere(attacked):
     changes = [
         one for one in map(json.loads, helios(*tail, "--json").stdout.splitlines()) if one["id"] == name
     ]
-    assert [one["status"] for one in changes] == ["open", "withdrawn"]
+    raised, *revised, last = changes
+    assert (raised["status"], last["status"]) == ("open", "withdrawn")
+    # If it is judged again between the two verdicts, it loses its link to the client's probing.
+    assert revised in ([], [raised | {"related": []}])
     assert f"open   high    exposure   {name}  shop.example\n  {ATTACKER} downloaded" in helios(*tail).stdout
