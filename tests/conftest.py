@@ -1,4 +1,6 @@
 import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,6 +19,16 @@ def pytest_collection_modifyitems(items):
     """Files that wait for Kafka go first, so that quick ones fill the gaps and none ends the run alone."""
     waiting = {one.path for one in items if "cluster" in one.fixturenames or "compose" in one.fixturenames}
     items.sort(key=lambda one: (one.path not in waiting, "faults" not in one.path.name))
+
+
+def pytest_xdist_setupnodes(config):
+    """Start the broker that pytest's parallel workers share."""
+    if has_java() and not os.environ.get("HELIOS_TEST_BROKERS"):
+        folder = TemporaryDirectory()
+        broker = LocalKafka(Path(folder.name))
+        config.add_cleanup(folder.cleanup)
+        config.add_cleanup(lambda: broker.stop(kill=True))
+        os.environ["HELIOS_TEST_BROKERS"] = broker.start().address
 
 
 @pytest.fixture(scope="session")
