@@ -1,1 +1,1 @@
-"""Lines to their fields, as text. A format is a row in `text_formats.py` or `json_formats.py`."""
+"""Lines to their fields, as text. A format is a row in `text/formats.py` or `json/formats.py`."""

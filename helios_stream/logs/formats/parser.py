@@ -6,13 +6,13 @@ import polars as pl
 
 from helios_stream.errors import SettingsError
 from helios_stream.logs.fields.names import with_sources
-from helios_stream.logs.formats import headers
-from helios_stream.logs.formats.json_formats import ENVELOPE, JSON_FORMATS, JsonFormat
-from helios_stream.logs.formats.json_parser import JsonParser
-from helios_stream.logs.formats.log_format import compile_format
+from helios_stream.logs.formats.json.formats import ENVELOPE, JSON_FORMATS, JsonFormat
+from helios_stream.logs.formats.json.parser import JsonParser
 from helios_stream.logs.formats.parsed import Parsed, split
-from helios_stream.logs.formats.text_formats import TEXT_FORMATS
-from helios_stream.logs.formats.text_parser import TextFormat, parse_text
+from helios_stream.logs.formats.text import headers
+from helios_stream.logs.formats.text.formats import TEXT_FORMATS
+from helios_stream.logs.formats.text.log_format import compile_format
+from helios_stream.logs.formats.text.parser import TextFormat, parse_text
 from helios_stream.logs.lines import MAX_LINE_BYTES, Lines
 from helios_stream.settings import Settings, suggest
 

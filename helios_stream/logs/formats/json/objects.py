@@ -16,7 +16,7 @@ from typing import Any
 import polars as pl
 
 from helios_stream.logs.fields.names import blank_to_null
-from helios_stream.logs.formats import json_syntax
+from helios_stream.logs.formats.json import syntax
 
 _MAX_SPELLINGS = 8
 
@@ -124,7 +124,7 @@ class JsonObjects:
         while pending:  # A key that is wanted both as text and as an object takes two passes.
             tree: dict[str, Any] = {}
             placed = [path for path in pending if _place(tree, path.keys, path.dtype)]
-            frame = json_syntax.read(self._data, len(self._lines), _schema(tree))
+            frame = syntax.read(self._data, len(self._lines), _schema(tree))
             if frame is None:
                 raise UnsoundError
             self._columns |= {path: path.value(frame) for path in placed}

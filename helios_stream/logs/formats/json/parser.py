@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import polars as pl
 
 from helios_stream.logs.fields.names import BLOCKED, sources_of
-from helios_stream.logs.formats import json_syntax
-from helios_stream.logs.formats.json_formats import ENVELOPE, INNER_LINE, JsonFormat
-from helios_stream.logs.formats.json_objects import JsonObjects, Keys, UnsoundError
+from helios_stream.logs.formats.json import syntax
+from helios_stream.logs.formats.json.formats import ENVELOPE, INNER_LINE, JsonFormat
+from helios_stream.logs.formats.json.objects import JsonObjects, Keys, UnsoundError
 from helios_stream.logs.formats.parsed import URL_HOST, Parsed, split
 
 NOT_JSON = "not valid JSON"
-TOO_DEEP = f"JSON nested deeper than {json_syntax.MAX_DEPTH}"
+TOO_DEEP = f"JSON nested deeper than {syntax.MAX_DEPTH}"
 NO_REQUEST = "JSON without a timestamp or the fields of a request"
 
 _SAMPLE_LINES = 16
@@ -35,15 +35,15 @@ class JsonParser:
         count, text = len(lines), lines["text"]
         if not self._keys.spellings and count > _SAMPLE_LINES:
             self.parse(lines.head(_SAMPLE_LINES), None, Parsed())
-        if data is None or not json_syntax.is_plain(data, count):
-            if (repaired := json_syntax.repair(text)) is not text:
+        if data is None or not syntax.is_plain(data, count):
+            if (repaired := syntax.repair(text)) is not text:
                 lines, data = lines.with_columns(text=repaired), None
             lines = parsed.reject(lines, ~lines["text"].str.ends_with("}"), NOT_JSON)
-            lines = parsed.reject(lines, json_syntax.too_deep(lines["text"]), TOO_DEEP)
+            lines = parsed.reject(lines, syntax.too_deep(lines["text"]), TOO_DEEP)
 
         objects = None if self._met_unsound else self._open(lines, data if len(lines) == count else None)
         if objects is None and len(lines):
-            unsound = ~json_syntax.is_sound(lines["text"])
+            unsound = ~syntax.is_sound(lines["text"])
             self._met_unsound = unsound.any()  # The next batch will likely have some too.
             lines = parsed.reject(lines, unsound, NOT_JSON)
             objects = self._open(lines, None)
@@ -70,7 +70,7 @@ class JsonParser:
         if lines.is_empty():
             return None
         try:
-            return JsonObjects(lines["text"], data or json_syntax.join(lines["text"]), self._keys)
+            return JsonObjects(lines["text"], data or syntax.join(lines["text"]), self._keys)
         except UnsoundError:
             return None
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from helios_stream.errors import SettingsError
-from helios_stream.logs.formats.text_parser import QUOTED, TextFormat
+from helios_stream.logs.formats.text.parser import QUOTED, TextFormat
 
 _NGINX_VARIABLE = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
 _APACHE_DIRECTIVE = re.compile(r"%!?[0-9,]*[<>]?(?:\{([^}]*)\})?[<>]?(\^[a-zA-Z]{2}|[a-zA-Z%])")

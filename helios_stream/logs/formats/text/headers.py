@@ -8,7 +8,7 @@ from functools import lru_cache
 import polars as pl
 
 from helios_stream.logs.fields.names import NAMES
-from helios_stream.logs.formats.text_parser import TextFormat, backslashes, column_key, percents
+from helios_stream.logs.formats.text.parser import TextFormat, backslashes, column_key, percents
 
 HEADER_FORMATS = ("w3c", "cloudfront", "zeek", "csv")
 _MAX_BYTES = 4000  # A header is stored with a partition's offset, which Kafka limits to 4,096.

@@ -3,9 +3,9 @@
 import polars as pl
 
 from helios_stream.logs.fields.labels import METHOD
-from helios_stream.logs.formats.headers import w3c_format, zeek_format
 from helios_stream.logs.formats.parsed import URL_HOST
-from helios_stream.logs.formats.text_parser import QUOTED, TextFormat
+from helios_stream.logs.formats.text.headers import w3c_format, zeek_format
+from helios_stream.logs.formats.text.parser import QUOTED, TextFormat
 
 _V4 = r"[0-9]{1,3}(?:\.[0-9]{1,3}){3}"
 _ADDRESS = rf"(?:{_V4}(?::[0-9]+)?|\[?[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*\]?(?::[0-9]+)?|unix:)"

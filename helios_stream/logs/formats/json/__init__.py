@@ -1,0 +1,1 @@
+"""JSON lines: stock formats, fields under their usual names, envelopes and batches."""
