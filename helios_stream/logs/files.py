@@ -16,10 +16,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 import zstandard
 
 from helios_stream.errors import HeliosError, SettingsError
-from helios_stream.logs.lines import MAX_LINE_BYTES
+from helios_stream.logs.lines import MAX_BATCH_BYTES
+from helios_stream.logs.tables import table_lines
 
 STDIN = "-"
 CHUNK_BYTES = 16 << 20
@@ -32,6 +34,7 @@ _DAMAGE = (
     zlib.error,
     lzma.LZMAError,
     zipfile.BadZipFile,
+    pl.exceptions.PolarsError,
     zstandard.ZstdError,
 )
 
@@ -45,6 +48,10 @@ class Chunk:
     name: str
     data: bytes
     is_first: bool
+
+
+def as_chunks(name: str, blocks: Iterable[bytes]) -> Iterator[Chunk]:
+    return (Chunk(name, data, index == 0) for index, data in enumerate(blocks))
 
 
 def find_files(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
@@ -108,10 +115,12 @@ class LogFiles:
                             yield from self._unpack(
                                 f"{name}:{member.filename}", archive.open(member), layers - 1
                             )
+            elif magic.startswith(b"PAR1"):
+                table = pl.scan_parquet(file if layers == _MAX_LAYERS and file.seekable() else file.read())
+                yield from as_chunks(name, table_lines(table))
             else:
                 blocks = iter(lambda: file.read1(self._chunk_bytes), b"")
-                for index, data in enumerate(_whole_lines(_as_utf8(blocks), self._least_bytes)):
-                    yield Chunk(name, data, index == 0)
+                yield from as_chunks(name, _whole_lines(_as_utf8(blocks), self._least_bytes))
         except _DAMAGE as error:
             cause = "is cut off" if isinstance(error, EOFError) else f"is cut off or damaged ({error})"
             self.damage.append(f"{name} {cause}. What came before that point was read.")
@@ -183,7 +192,7 @@ def _whole_lines(blocks: Blocks, least_bytes: int) -> Blocks:
             if end:
                 parts += [rest, memoryview(block)[:end]]
                 size, rest = size + len(rest) + end, b""
-            rest = (rest + block[end:])[: MAX_LINE_BYTES + 2]
+            rest = (rest + block[end:])[: MAX_BATCH_BYTES + 2]
             if size >= least_bytes:
                 yield b"".join(parts)
                 parts, size = [], 0

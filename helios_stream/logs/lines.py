@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 MAX_LINE_BYTES = 256 * 1024
+MAX_BATCH_BYTES = 8 << 20  # A line of many records. OpenTelemetry's collector takes half of this at once.
 
 _BOM = b"\xef\xbb\xbf"
 

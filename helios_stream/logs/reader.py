@@ -3,7 +3,7 @@
 import ipaddress
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -12,12 +12,15 @@ from helios_stream.logs.fields import times
 from helios_stream.logs.fields.clients import Clients
 from helios_stream.logs.fields.labels import Labels
 from helios_stream.logs.fields.names import ABSENT, BLOCKED
-from helios_stream.logs.formats.parsed import Parsed, split
+from helios_stream.logs.formats.parsed import Inferred, Parsed, split
 from helios_stream.logs.formats.parser import Headers, Parser
 from helios_stream.logs.lines import Lines
 from helios_stream.settings import Settings
 
 _MAX_VALUE = 1e18
+_SHEET_TIME = (
+    "a spreadsheet's serial number for a date; format the column as 2026-03-04 10:15:00, and save it"
+)
 _BAD_TIME = (
     pl.when(pl.col("#stamp").is_null() | pl.col("#stamp").is_in(ABSENT))
     .then(pl.lit("no timestamp"))
@@ -35,6 +38,9 @@ class Batch:
     filtered: pl.DataFrame  # `#line`, `#time`
     rejects: pl.DataFrame  # `#line`, `reason`, `text`
     headers: Headers
+    inferred: Sequence[Inferred] = ()  # The commonest layouts, of lines in no stock format.
+    # Where a line holds many records, each counts as a line. Then this is the text of each of the `requests`.
+    texts: pl.Series | None = None
 
     @property
     def read(self) -> int:
@@ -82,8 +88,10 @@ class Reader:
 
         nothing = pl.DataFrame(schema={"#line": pl.UInt32, "reason": pl.String})
         rejects = pl.concat([nothing, *parsed.rejects]).sort("#line")
-        rejects = rejects.with_columns(text=lines.text.gather(rejects["#line"]))
-        return Batch(requests, filtered.select("#line", "#time"), rejects, headers)
+        text = pl.concat([lines.text, parsed.records["text"]]) if len(parsed.records) else lines.text
+        rejects = rejects.with_columns(text=text.gather(rejects["#line"]))
+        batch = Batch(requests, filtered.select("#line", "#time"), rejects, headers, parsed.inferred)
+        return _by_origin(batch, text, parsed.records["origin"]) if len(parsed.records) else batch
 
     def _timed(self, parsed: Parsed) -> pl.DataFrame:
         """Join the formats' frames, read the times and the metric, and reject the lines where that fails."""
@@ -91,6 +99,10 @@ class Reader:
         raw = pl.concat([nothing, *parsed.raw], how="diagonal")
         if not raw["#line"].is_sorted():
             raw = raw.sort("#line")
+        if (is_csv := raw["#format"] == "csv").any():
+            raw = parsed.reject(
+                raw, is_csv & raw["timestamp"].str.contains(times.FROM_A_SPREADSHEET), _SHEET_TIME
+            )
         time = times.to_seconds(raw["timestamp"], self._settings.timezone)
         raw = raw.with_columns(time.alias("#time"), raw["timestamp"].alias("#stamp"))
         raw = parsed.reject(raw, time.is_null(), _BAD_TIME)
@@ -101,6 +113,25 @@ class Reader:
             unreadable = ~(raw["#value"].abs() <= _MAX_VALUE).fill_null(False)
             raw = parsed.reject(raw, unreadable, f"{summed} is not a number")
         return raw
+
+
+def _by_origin(batch: Batch, text: pl.Series, origins: pl.Series) -> Batch:
+    """Give each record the number of the line that held it."""
+    numbers = pl.concat([pl.int_range(len(text) - len(origins), dtype=pl.UInt32, eager=True), origins])
+
+    def renumbered(frame: pl.DataFrame) -> pl.DataFrame:
+        return frame.with_columns(numbers.gather(frame["#line"]).alias("#line")).sort(
+            "#line", maintain_order=True
+        )
+
+    requests = renumbered(batch.requests.with_columns(text.gather(batch.requests["#line"]).alias("#text")))
+    return replace(
+        batch,
+        requests=requests.drop("#text"),
+        filtered=renumbered(batch.filtered),
+        rejects=renumbered(batch.rejects),
+        texts=requests["#text"],
+    )
 
 
 def _matcher(glob: str) -> Callable[[pl.Series], pl.Series]:

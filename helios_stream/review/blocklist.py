@@ -17,6 +17,7 @@ from helios_stream.analysis.records import iso
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
+from helios_stream.settings import cdns
 from helios_stream.stream.state.incident_topic import IncidentMessage
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
@@ -69,7 +70,7 @@ def attackers(
     """
     incidents = [one.incident for one in open_incidents if one.incident]
     ranges = {*trusted_proxies, *(name for one in open_incidents for name in one.context.trusted_proxies)}
-    proxies = [ipaddress.ip_network(name) for name in ranges]
+    proxies = [ipaddress.ip_network(name) for name in cdns.expand(ranges)]
     crowds = {
         (one["entity"], client["address"])
         for one in incidents

@@ -12,7 +12,9 @@ from helios_stream.analysis import counting
 from helios_stream.analysis.cells import Cells
 from helios_stream.analysis.incidents import signals
 from helios_stream.logs.advice import shown
+from helios_stream.logs.cautions import Cautions
 from helios_stream.logs.chunks import ReadChunk, read_chunks
+from helios_stream.logs.fields.names import with_sources
 from helios_stream.logs.files import Chunk
 from helios_stream.logs.reader import Batch, Reader
 from helios_stream.settings import Settings
@@ -32,7 +34,13 @@ class FileCounts:
     def __init__(self, settings: Settings, incidents: "FileIncidents | None", has_windows: bool) -> None:
         self._settings, self._incidents, self._has_windows = settings, incidents, has_windows
         fields = counting.fields(settings) if has_windows else [settings.entity]
-        self._reader = Reader(settings, fields, signals.FIELDS if incidents else ())
+        whole = (
+            signals.FIELDS
+            if incidents
+            else {"client_ip"} & {*with_sources(name for name in fields if name != "host")}
+        )
+        self._reader = Reader(settings, fields, [*whole])
+        self.cautions = Cautions(settings)
         self._windows: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self.accounting = dict.fromkeys(["read", "counted", "filtered", "rejected"], 0)
         self.rejects: list[str] = []  # The first few, each with its file, line and reason.
@@ -69,6 +77,7 @@ class FileCounts:
 
     def _account(self, chunk: ReadChunk[Any]) -> None:
         batch = chunk.batch
+        self.cautions.note(batch)
         if chunk.lines.has_latin1:
             self.latin1_file = self.latin1_file or chunk.name
         for name, count in batch.accounting.items():

@@ -9,7 +9,6 @@ import polars as pl
 
 from helios_stream.analysis.incidents import signals
 from helios_stream.analysis.incidents.describe import Published, worst_first
-from helios_stream.analysis.incidents.known.edges import is_edge
 from helios_stream.analysis.incidents.verdicts import Verdicts
 from helios_stream.analysis.incidents.watch import Watch
 from helios_stream.analysis.verdicts import Verdict
@@ -26,7 +25,6 @@ _LOST = {
     "client_ip": "clients are told apart only by user agent, and none is named",
     "bytes": "a catch-all page or an empty answer cannot be told from a real one",
 }
-_SAMPLED_ADDRESSES = 100  # Of each batch, to see whether the clients are a CDN's edges.
 
 Reduced = tuple[pl.DataFrame, dict[str, int]]  # Signals, and the counts that the warnings need.
 
@@ -42,8 +40,6 @@ class FileIncidents:
 
     def reduce(self, requests: pl.DataFrame) -> Reduced:
         counts = {name: requests[f"#{name}"].null_count() for name in _LOST} | {"requests": len(requests)}
-        sample = requests["#client_ip"].gather_every(len(requests) // _SAMPLED_ADDRESSES + 1).drop_nulls()
-        counts["edges"] = len(requests) * sum(map(is_edge, sample)) // max(len(sample), 1)
         return signals.to_signals(requests, self._settings), counts
 
     def add(self, reduced: Reduced) -> None:
@@ -59,17 +55,12 @@ class FileIncidents:
         return not self._lacks("path")
 
     def warnings(self) -> list[str]:
-        counts, found = self._counts, []
+        found = []
         if lacking := [name for name in _LOST if self._lacks(name)]:
             losses = " ".join(f"Without {name}, {_LOST[name]}." for name in lacking)
             found.append(
                 f"Incidents are incomplete, as the log lacks {' and '.join(lacking)}. {losses} "
                 f"If the log has it under another name, give --field {lacking[0]}=NAME."
-            )
-        if 2 * counts["edges"] > counts["requests"]:
-            found.append(
-                "Most clients are a CDN's edges, so incidents cannot name or follow an attacker. Log "
-                "X-Forwarded-For, and give the CDN's ranges in --trusted-proxies."
             )
         return found + [
             f"A benign verdict hides a high incident on {printable(one['entity'])}: {one['summary']}"

@@ -79,6 +79,14 @@ class FileScan:
         """Without them, finding no incident means nothing."""
         return self._incidents is not None and self._incidents.has_paths
 
+    @property
+    def was_useless(self) -> bool:
+        """Whether there was no request, or none with a field to go by. One that was filtered has some."""
+        accounting = self.counts.accounting
+        if not accounting["counted"]:
+            return not accounting["filtered"]
+        return not self.has_paths and self._warnings.knows_nothing(accounting["counted"])
+
     def warnings(self) -> list[str]:
         found = self._warnings.messages(self.counts)
         # Events without paths are fine for windows, and nobody who scans them for both expects incidents.

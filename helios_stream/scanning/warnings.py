@@ -32,6 +32,10 @@ class ScanWarnings:
         for field, mask in ({self._settings.entity: cells.matching({}, UNKNOWN)} | unknown).items():
             self._unknown[field] += int(cells.requests[mask].sum())
 
+    def knows_nothing(self, counted: int) -> bool:
+        """Whether the entity and every category were unknown in each of the requests."""
+        return all(requests == counted for requests in self._unknown.values())
+
     def messages(self, counts: FileCounts) -> list[str]:
         settings, accounting = self._settings, counts.accounting
         counted, entity = accounting["counted"], settings.entity
@@ -42,6 +46,7 @@ class ScanWarnings:
             for field, requests in self._unknown.items()
             if requests >= NEARLY_ALL * counted
         ]
+        found += counts.cautions.messages()
         has_windows = self._most_entities > 0
         if has_windows and self._requests_after_learning <= (1 - NEARLY_ALL) * counted:
             found.append(

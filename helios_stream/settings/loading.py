@@ -43,7 +43,7 @@ def load_settings(
 def _from_file(file: Path) -> dict[str, Any]:
     try:
         stored = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-        check_version(stored.pop("version", VERSION), VERSION, str(file))
+        check_version(_version(stored.pop("version", VERSION), file), VERSION, str(file))
     except OSError as error:
         raise SettingsError(f"Cannot read the settings in {file}: {error.strerror}.") from None
     except ValueError as error:
@@ -54,6 +54,15 @@ def _from_file(file: Path) -> dict[str, Any]:
     for name in sorted(values.keys() - Settings.model_fields.keys()):
         raise SettingsError(f"{file} has an unknown setting {name!r}.{suggest(name, Settings.model_fields)}")
     return values
+
+
+def _version(written: object, file: Path) -> int:
+    if not re.fullmatch(r"[1-9][0-9]{0,5}(?:\.0)?", str(written)):
+        raise SettingsError(
+            f"{file} has version = {written!r}. That is the version of the file's format, and not of Helios: "
+            f"write version = {VERSION}."
+        )
+    return int(float(str(written)))
 
 
 def _from_variables(environment: Mapping[str, str], warn: Callable[[str], None]) -> dict[str, Any]:

@@ -34,9 +34,11 @@ class Settings(BaseModel):
     field: types.Pairs = _setting(
         {}, INPUT, "NAME=PATH", "Read a field from this JSON path, column or variable. Repeatable.")
     timezone: types.Zone = _setting("UTC", INPUT, "ZONE", "The zone of times that state none.")
-    site: str | None = _setting(None, INPUT, "HOST", "The host of requests whose line names none.")
+    site: types.Host | None = _setting(None, INPUT, "HOST", "The host of requests whose line names none.")
     trusted_proxies: types.Networks = _setting(
-        "private", INPUT, "RANGES", "Proxies whose X-Forwarded-For is believed: ranges, private, or none.")
+        "private", INPUT, "RANGES",
+        "Proxies whose forwarded client is believed: ranges, files of them, private, cloudflare, cloudfront, "
+        "fastly, google, or none.")
     geoip: types.Files = _setting((), INPUT, "FILES", "MaxMind-format databases for country and asn.")
     exclude: types.Filters = _setting(
         (), INPUT, "FIELD=GLOB", "Filter out requests whose field matches. Repeatable.")

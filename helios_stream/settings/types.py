@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, SecretStr
 
+from helios_stream.settings.cdns import CDNS
+
 _UNITS = {"w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1}
 _PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "127.0.0.0/8", "fc00::/7", "::1/128")
 
@@ -93,9 +95,37 @@ def _product(value: Any) -> Any:
     return value
 
 
-def _networks(ranges: tuple[str, ...]) -> tuple[str, ...]:
-    named: dict[str, tuple[str, ...]] = {"private": _PRIVATE, "none": ()}
-    return tuple(str(ipaddress.ip_network(one, strict=False)) for r in ranges for one in named.get(r, (r,)))
+def _networks(given: tuple[str, ...]) -> tuple[str, ...]:
+    """A CDN keeps its name, as its ranges would fill every record and command that repeats the setting."""
+    return tuple(network for one in given for network in _ranges(one))
+
+
+def _ranges(given: str) -> Iterable[str]:
+    named: dict[str, tuple[str, ...]] = {"private": _PRIVATE, "none": ()} | {name: (name,) for name in CDNS}
+    if given.lower() in named:
+        return named[given.lower()]
+    try:
+        return [str(ipaddress.ip_network(given, strict=False))]
+    except ValueError:
+        pass
+    try:
+        listed = re.sub("#.*", "", Path(given).read_text(encoding="utf-8-sig")).replace(",", " ").split()
+    except (OSError, ValueError):
+        raise ValueError(
+            f"{given!r} is not a range such as 198.51.100.0/24, a file of them, or one of {', '.join(named)}"
+        ) from None
+    try:
+        return [str(ipaddress.ip_network(one, strict=False)) for one in listed or [""]]
+    except ValueError:
+        raise ValueError(f"{given} must hold ranges such as 198.51.100.0/24, one to a line") from None
+
+
+def _host(given: str) -> str:
+    """Take the host out of a pasted address."""
+    host = re.sub(r"^[A-Za-z]+://(?:[^/]*@)?([^/?#]*).*|/$", r"\1", given.strip())
+    if given.strip() and not host:
+        raise ValueError("write a host, such as shop.example")
+    return host
 
 
 def _zone(name: str) -> str:
@@ -176,6 +206,7 @@ _PathGlob = Annotated[
 PathGlobs = Annotated[tuple[_PathGlob, ...], BeforeValidator(_listed)]
 _Text = Annotated[str, _like(r".{3,256}", "write 3 to 256 characters")]
 Texts = Annotated[tuple[_Text, ...], BeforeValidator(_repeated)]
+Host = Annotated[str, AfterValidator(_host)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Files = Annotated[tuple[Annotated[Path, AfterValidator(_file)], ...], BeforeValidator(_listed)]
 Address = Annotated[str, AfterValidator(_address)]

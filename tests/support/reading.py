@@ -33,4 +33,4 @@ def read(lines, fields=CORE, **settings):
 
 def label(field, settings=None, **event):
     """One field's label, for a native event."""
-    return read({"timestamp": 1772619300, **event}, [field], **(settings or {}))[0][field]
+    return read({"timestamp": 1772619300, "referer": "-", **event}, [field], **(settings or {}))[0][field]

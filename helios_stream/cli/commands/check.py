@@ -1,5 +1,6 @@
 """`helios check`."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -14,7 +15,10 @@ from helios_stream.cli.options import connected, warn, with_settings
 from helios_stream.cli.tables import Terminal
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.advice import FORMAT_ADVICE, field_advice, shown
+from helios_stream.logs.cautions import Cautions
 from helios_stream.logs.files import LogFiles, find_files
+from helios_stream.logs.formats.layouts.pinning import log_format
+from helios_stream.logs.formats.parsed import Inferred
 from helios_stream.logs.lines import Lines, split_lines
 from helios_stream.logs.reader import Batch, Reader
 from helios_stream.scanning.verdict_file import VerdictFile
@@ -24,6 +28,7 @@ _SHOWN = ("host", "client_ip", "method", "path", "status", "user_agent")
 _SAMPLE_BYTES = 4 << 20
 _SAMPLE_FILES = 20
 _NEARLY_NONE = 0.05
+_FORMAT_CHARS = 2000
 
 Sample = tuple[str, Lines, pl.Series | None]  # Where it is from, its lines, and each line's partition.
 
@@ -36,7 +41,7 @@ def check(paths: tuple[str, ...], offline: bool, settings: Settings) -> None:
     """Check the settings, and show how a sample of the files or of --topic is read. It changes nothing."""
     chosen = counting.fields(settings)
     fields = list(dict.fromkeys([*_SHOWN, *chosen]))
-    reader, terminal = Reader(settings, fields), Terminal()
+    reader, terminal = Reader(settings, fields, ["client_ip"]), Terminal()
     if paths:
         VerdictFile(settings.verdicts).all()
     elif offline or not (settings.brokers or settings.topic):
@@ -62,12 +67,23 @@ def check(paths: tuple[str, ...], offline: bool, settings: Settings) -> None:
         terminal.line(f"  Rejected {reject}")
     requests = pl.concat([batch.requests for batch in batches.values()])
     if len(requests):
-        _describe(requests, fields, chosen, terminal)
+        inferred = [layout for batch in batches.values() for layout in batch.inferred]
+        _describe(requests, inferred, fields, chosen, terminal)
+    cautions = Cautions(settings)
+    for batch in batches.values():
+        cautions.note(batch)
+    for message in cautions.messages():
+        warn(message)
 
 
-def _describe(requests: pl.DataFrame, fields: list[str], chosen: list[str], terminal: Terminal) -> None:
+def _describe(
+    requests: pl.DataFrame, inferred: list[Inferred], fields: list[str], chosen: list[str], terminal: Terminal
+) -> None:
     formats = requests["#format"].value_counts().sort("count", "#format", descending=True).iter_rows()
     terminal.line("Format: " + ", ".join(f"{name} ({count:,} lines)" for name, count in formats), "bold")
+    if sum(layout.lines for layout in inferred) >= _NEARLY_NONE * len(requests):
+        terminal.line("Its layout was inferred. To pin it, after correcting any variable that is wrong:")
+        click.echo(f"  --format {shlex.quote(shown(log_format(inferred), _FORMAT_CHARS))}")
     times = requests["#time"].sort()
     terminal.line(f"Times:  {iso(times[0])} to {iso(times[-1])}\n")
     first = requests.head(5).select("#time", *_SHOWN).iter_rows()
@@ -107,9 +123,12 @@ def _from_files(paths: tuple[str, ...]) -> Iterator[Sample]:
 
 def _from_topic(settings: Settings) -> Iterator[Sample]:
     from helios_stream.stream.count.sample import sample_topic
+    from helios_stream.stream.state.state_topic import read_checkpoint
 
     if not settings.topic:
         raise SettingsError("Say which topic holds the logs: --topic NAME.")
     with connected(settings) as kafka:
         sample = sample_topic(kafka, settings.topic, _SAMPLE_BYTES)
+        if kafka.partitions(kafka.topics.state):
+            read_checkpoint(kafka)  # It raises if a worker would refuse these settings.
     yield f"sample of {settings.topic}", sample.lines, sample.partitions

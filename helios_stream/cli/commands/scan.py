@@ -77,7 +77,7 @@ def scan(
         _summarise(files, ". ".join([listed] * has_incidents + [counts] * (not incidents)), is_overview)
         if review:
             review.write_report()
-    return 1 if files.files.damage else 0
+    return 1 if files.files.damage or files.was_useless else 0
 
 
 def _print_windows(

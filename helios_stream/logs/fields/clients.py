@@ -1,6 +1,5 @@
 """Client addresses: the real client behind proxies, its network, its country and its ASN."""
 
-import ipaddress
 import socket
 from collections.abc import Sequence
 from functools import lru_cache
@@ -11,28 +10,34 @@ import iptocc
 import maxminddb
 import polars as pl
 
+from helios_stream.analysis.incidents.known.edges import Ranges
 from helios_stream.errors import SettingsError
 from helios_stream.logs.distinct import each, per_distinct
+from helios_stream.settings import cdns
 
 _IPV4 = r"^[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}$"
 _MAPPED = b"\0" * 10 + b"\xff\xff"
 _MAX_HOPS = 32
+_GOOGLE = Ranges(cdns.expand(["google"]))
 
 
 class Clients:
     """Raises SettingsError for a database that is not in MaxMind's format."""
 
     def __init__(self, trusted_proxies: Sequence[str], databases: Sequence[Path]) -> None:
-        networks = map(ipaddress.ip_network, trusted_proxies)
-        self._trusted = [(net.network_address.packed, net.broadcast_address.packed) for net in networks]
+        self._trusted = Ranges(cdns.expand(trusted_proxies))
         self._databases = [_open(path) for path in databases]
         self._real = lru_cache(1 << 16)(self._walk)
 
-    def real(self, peer: pl.Series, forwarded_for: pl.Series) -> pl.Series:
-        """The nearest address that is not a trusted proxy. The client may have forged what lies beyond."""
+    def real(self, peer: pl.Series, forwarded_for: pl.Series, connecting_ip: pl.Series) -> pl.Series:
+        """The nearest address that is not a trusted proxy. The client may have forged what lies beyond.
+
+        A header such as CF-Connecting-IP is the last hop, as it is only as good as every proxy before it.
+        """
         chain = peer
-        if forwarded_for.null_count() < len(peer):
-            chain = (forwarded_for + "," + peer).fill_null(peer).fill_null(forwarded_for)
+        for further in (forwarded_for, _bracketed(connecting_ip)):
+            if further.null_count() < len(peer):
+                chain = (further + "," + chain).fill_null(chain).fill_null(further)
         # A lone IPv4 address needs no Python.
         odd = chain.set(chain.str.contains(_IPV4), None)
         return per_distinct(odd, each(self._real)).zip_with(odd.is_not_null(), chain)
@@ -51,16 +56,21 @@ class Clients:
 
     def _walk(self, chain: str) -> str | None:
         hops = chain.rsplit(",", _MAX_HOPS)[-_MAX_HOPS:]
-        client = None
-        for hop in reversed(hops):
+        client, is_balancer = None, False
+        for left, hop in reversed(list(enumerate(hops))):
             address = _packed(hop)
             if address is None:
                 if client is None and hop.strip() in ("", "-", "unix:"):  # A proxy on a Unix socket.
                     continue
                 break
+            if is_balancer and left:
+                is_balancer = False
+                continue
             client = address
-            if not any(len(low) == len(address) and low <= address <= high for low, high in self._trusted):
+            if address not in self._trusted:
                 break
+            # Google's proxy appends the client, and then the load balancer's own public address.
+            is_balancer = address in _GOOGLE
         if client is None:
             return hops[-1].strip() or None  # Perhaps a host name.
         return socket.inet_ntop(socket.AF_INET if len(client) == 4 else socket.AF_INET6, client)
@@ -85,6 +95,11 @@ def networks(addresses: pl.Series) -> pl.Series:
     is_v4 = addresses.str.contains(_IPV4)
     v6 = per_distinct(addresses.set(is_v4, None), each(_network_v6))
     return addresses.str.replace(r"[0-9]+$", "0/24").zip_with(is_v4, v6)
+
+
+def _bracketed(addresses: pl.Series) -> pl.Series:
+    """CloudFront puts a port after all eight groups of an IPv6 address, without brackets."""
+    return addresses.str.replace(r"^((?:[0-9A-Fa-f]+:){7}[0-9A-Fa-f]+|.*::.*):([0-9]{5})$", "[${1}]:${2}")
 
 
 def _network_v6(text: str) -> str | None:

@@ -5,18 +5,24 @@ from collections.abc import Callable
 import polars as pl
 
 from helios_stream.analysis.cells import UNKNOWN
+from helios_stream.analysis.incidents.known import edges
 from helios_stream.logs.distinct import express, per_distinct
 from helios_stream.logs.fields import clients, paths, user_agents
-from helios_stream.logs.fields.names import SOURCES, blank_to_null
+from helios_stream.logs.fields.names import CONNECTING_IP, LIKELY_HOST, SOURCES, blank_to_null
 
 MAX_LABEL_CHARS = 256
 METHOD = r"[A-Za-z0-9!#$%&'*+.^_|~-]+"
+USUAL_METHOD = (
+    "(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT|TRACE|PROPFIND|PROPPATCH|MKCOL|COPY|MOVE|PURGE)"
+)
 
 Convert = Callable[[pl.Series], pl.Series]
 
 _value = pl.first().str.strip_chars()
 _CLEANED = {
-    "host": _value.str.to_lowercase().str.replace(r"^(\[.*\]|[^:]*):[0-9]*$", "${1}"),
+    "host": _value.str.to_lowercase()
+    .str.replace(r"^(\[.*\]|[^:]*):[0-9]*$", "${1}")
+    .str.replace(r"(.)\.$", "${1}"),
     "method": _value.str.to_uppercase(),
     "country": _value.str.to_uppercase(),
     "content_type": _value.str.replace(r"(?s)\s*;.*", "").str.to_lowercase(),
@@ -33,7 +39,9 @@ _DERIVED: dict[str, Convert] = {
     "query": express(paths.QUERY),
     "path_section": express(paths.SECTION),
     "status_class": express(pl.first().str.extract(r"^([1-5])[0-9][0-9]$") + "xx"),
-    "method": express(pl.first().str.extract(rf"^({METHOD}) +[^ ]")),
+    "method": express(
+        pl.first().str.extract(rf"^({METHOD}) +[^ ]").fill_null(pl.first().str.extract(f"^({USUAL_METHOD})$"))
+    ),
     "path": express(
         pl.first()
         .str.extract(rf"(?s)^(?:{METHOD} +)?([/*].*|[a-z]+://.*)")
@@ -64,15 +72,35 @@ class Labels:
 
     def _work_out(self, field: str) -> pl.Series:
         if field == "client_ip":
-            return _clean(self._clients.real(self._given(field), _clean(self._given("forwarded_for"))))
+            chains = (_clean(self._given(name)) for name in ("forwarded_for", CONNECTING_IP))
+            return _clean(self._clients.real(self._given(field), *chains))
         value = _clean(self._given(field), field)
         if value.has_nulls() and field in SOURCES:
             source = self._source(field).set(value.is_not_null(), None)
             derive, cleaned = self._derived[field], _cleaner(field)
             value = value.fill_null(per_distinct(source, lambda distinct: cleaned(derive(distinct))))
-        if field == "host" and self._site:
-            value = value.fill_null(_cleaner(field)(pl.Series([self._site])).item() or UNKNOWN)
+        if field == "host" and value.has_nulls():
+            value = value.fill_null(self._other_host())
         return value
+
+    def _other_host(self) -> pl.Series | str:
+        """For lines that name none. A client can choose the host of an absolute URL, so that comes last."""
+        if self._site:
+            return str(_cleaner("host")(pl.Series([self._site])).item() or UNKNOWN)
+        likely = _clean(self._given(LIKELY_HOST), "host")
+        if likely.null_count() < len(likely):  # An address in that place may be a forwarded client's.
+            client = self.value("client_ip").set(likely.is_null(), None)
+            is_edge = per_distinct(
+                client, lambda distinct: pl.Series(map(edges.is_edge, distinct), dtype=pl.Boolean)
+            )
+            is_forwarded = (likely == client) | (is_edge & (likely == self._given("forwarded_for")))
+            likely = likely.set(is_forwarded.fill_null(False), None)
+        for source, start in (("path", ""), ("request", "[^ ]+ +")):
+            given = self._given(source)
+            if (is_absolute := given.str.contains(f"^{start}(?i:https?)://")).any():
+                target = given.set(~is_absolute, None).str.replace(f"^{start}", "")
+                likely = likely.fill_null(_clean(target.str.extract(paths.URL_HOST), "host"))
+        return likely
 
     def _source(self, field: str) -> pl.Series:
         (name,) = SOURCES[field]

@@ -1,5 +1,6 @@
 """The fields that Helios knows, what each is derived from, and the names that logs give them."""
 
+import re
 from collections.abc import Iterable
 
 import polars as pl
@@ -20,30 +21,55 @@ SOURCES: dict[str, tuple[str, ...]] = {
     "query": ("path",),
 }
 
+# The headers in which a CDN or a proxy names the client. They are read as one field.
+CONNECTING_IP = "connecting_ip"
+CLIENT_HEADERS = (
+    "cf-connecting-ip",
+    "fastly-client-ip",
+    "cloudfront-viewer-address",
+    "true-client-ip",
+    "x-real-ip",
+)
+
 # Keys, columns and variables that mean a field, the most trusted first. Letter case never matters.
 _USUAL_NAMES = {
     "timestamp": "timestamp time_iso8601 time_local msec time ts datetime date_time start_time "
-    "EdgeStartTimestamp @timestamp",
-    "host": "host http_host x-host-header cs-host cs(Host) server_name vhost authority ClientRequestHost",
-    "client_ip": "client_ip remote_addr remote_ip clientip c-ip id.orig_h remote client ip",
+    "EdgeStartTimestamp @timestamp time_stamp event_time",
+    "host": "host http_host x-host-header cs-host cs(Host) server_name vhost authority ClientRequestHost "
+    "request_host virtual_host",
+    "client_ip": "client_ip remote_addr remote_ip c-ip id.orig_h remote client ip cs-ip remote_address "
+    "client_addr client_address src_ip source_ip ip_address",
     "forwarded_for": "forwarded_for http_x_forwarded_for x_forwarded_for x-forwarded-for "
-    "cs(X-Forwarded-For) proxy_add_x_forwarded_for http_cf_connecting_ip http_x_real_ip",
-    "method": "method request_method http_method cs-method ClientRequestMethod",
-    "path": "path request_uri uri url cs-uri-stem cs-uri ClientRequestURI",
+    "cs(X-Forwarded-For) proxy_add_x_forwarded_for xff",
+    CONNECTING_IP: " ".join(
+        f"{name} http_{name.replace('-', '_')} {name.replace('-', '_')} cs({name})" for name in CLIENT_HEADERS
+    ),
+    "method": "method request_method http_method cs-method ClientRequestMethod verb",
+    "path": "path request_uri uri url cs-uri-stem cs-uri ClientRequestURI request_path request_url",
     "query": "query query_string args cs-uri-query",
-    "request": "request",
-    "status": "status status_code response_code sc-status code EdgeResponseStatus",
-    "bytes": "bytes body_bytes_sent bytes_sent sc-bytes size response_body_len EdgeResponseBytes",
+    "request": "request request_line",
+    "status": "status status_code response_code sc-status code EdgeResponseStatus response_status "
+    "http_status http_code",
+    "bytes": "bytes body_bytes_sent bytes_sent sc-bytes size response_body_len EdgeResponseBytes "
+    "response_body_size response_size response_bytes",
     "content_type": "content_type sent_http_content_type sc-content-type EdgeResponseContentType",
-    "user_agent": "user_agent http_user_agent user-agent useragent cs(User-Agent) agent "
-    "ClientRequestUserAgent",
-    "referer": "referer referrer http_referer http_referrer cs(Referer)",
+    "user_agent": "user_agent http_user_agent user-agent cs(User-Agent) agent ClientRequestUserAgent "
+    "cs-user-agent request_user_agent",
+    "referer": "referer referrer http_referer http_referrer cs(Referer) cs-referer cs-referrer "
+    "request_referer",
     "country": "country geoip_country_code geoip2_country_code geoip2_data_country_code http_cf_ipcountry "
-    "c-country ClientCountry",
+    "c-country ClientCountry geo_country_code country_code",
     "upstream": "upstream proxy_upstream_name upstream_cluster",
 }
-NAMES = {field: tuple(names.split()) for field, names in _USUAL_NAMES.items()}
+# `remoteAddr` is `remote_addr`.
+NAMES = {
+    field: tuple(dict.fromkeys([*names.split(), *names.replace("_", "").split()]))
+    for field, names in _USUAL_NAMES.items()
+}
 KNOWN = (*NAMES, *(field for field in SOURCES if field not in NAMES))
+
+# A host from a place that a client's text could fill. It counts only if neither the line nor --site has one.
+LIKELY_HOST = "likely_host"
 
 ABSENT = ("", "-")  # How logs write a value that the request did not have.
 
@@ -52,6 +78,11 @@ BLOCKED = (
     r"(?i)(?:^|, )(?:true|1|yes|block|blocked|deny|denied|drop|captcha|(?:js|managed_?)?challenge"
     r"(?:failed|drop)?|(?:force)?connectionclose|(?:body_)?denied_by_security_policy)(?:$|, )"
 )
+
+
+def column_key(name: str) -> str:
+    """`User Agent`, `user-agent` and `$user_agent` are one name."""
+    return re.sub(r"[\s_$-]", "", name).lower()
 
 
 def blank_to_null(column: pl.Series) -> pl.Series:
@@ -69,5 +100,7 @@ def with_sources(fields: Iterable[str]) -> list[str]:
 
 def sources_of(field: str, lacking: bool) -> tuple[str, ...]:
     if field == "client_ip":  # Even when it is there, it may be a proxy's.
-        return ("forwarded_for",)
+        return ("forwarded_for", CONNECTING_IP)
+    if field == "host" and lacking:
+        return (LIKELY_HOST, "path", "client_ip")
     return SOURCES.get(field, ()) if lacking else ()

@@ -49,8 +49,10 @@ _TYPES = {extension: kind for kind, extensions in _EXTENSIONS.items() for extens
 
 _path = pl.first()
 
+# The host of a target in absolute form.
+URL_HOST = r"^[A-Za-z][A-Za-z0-9]*://(?:[^/?# ]*@)?([^/?# ]*)"
 # The target without its scheme, host, query and fragment.
-PATH = _path.str.replace(r"^[A-Za-z]+://[^/?#]*/?", "/").str.replace(r"(?s)[?#].*", "")
+PATH = _path.str.strip_chars(" ").str.replace(r"^[A-Za-z]+://[^/?#]*/?", "/").str.replace(r"(?s)[?#].*", "")
 QUERY = _path.str.extract(r"(?s)^[^?]*\?(.*)")
 # A path without an extension is a page.
 CONTENT_TYPE = (

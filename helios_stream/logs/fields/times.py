@@ -17,11 +17,18 @@ _SPELLINGS = [
     rf"(?P<y>[0-9]{{4}})[-/](?P<m>[0-9]{{2}})[-/](?P<d>[0-9]{{2}})(?:[t\s_]+{_CLOCK})?{_ZONE}",
     # Common Log Format, and the dates of HTTP.
     rf"(?:[a-z]{{3}}, )?(?P<d>[0-9]{{1,2}})[/ -](?P<m>[a-z]{{3}})[/ -](?P<y>[0-9]{{4}})[: ]{_CLOCK}{_ZONE}",
+    # C's ctime.
+    rf"[a-z]{{3}} (?P<m>[a-z]{{3}}) +(?P<d>[0-9]{{1,2}}) {_CLOCK} (?P<y>[0-9]{{4}}){_ZONE}",
     # ISO 8601 without separators.
     r"(?P<y>(?:19|20)[0-9]{2})(?P<m>[0-9]{2})(?P<d>[0-9]{2})"
     rf"t?(?P<H>[0-9]{{2}})(?P<M>[0-9]{{2}})(?P<S>[0-9]{{2}})(?:[.,][0-9]+)?{_ZONE}",
 ]
 AMBIGUOUS = r"^\s*[0-9]{1,2}[/.-][0-9]{1,2}[/.-][0-9]{2,4}\b"
+# A spreadsheet counts days, and cuts a long number to six digits. Taken for seconds, the days of the years
+# 2000 to 2100 are all 1 January 1970, and the six digits are up to three hours out.
+FROM_A_SPREADSHEET = (
+    r"^\s*(?:(?:3[6-9]|[4-6][0-9]|7[0-3])[0-9]{3}(?:[.,][0-9]+)?|[0-9](?:[.,][0-9]{1,5})?E\+[0-9]{2})\s*$"
+)
 
 
 def to_seconds(text: pl.Series, zone: str) -> pl.Series:
@@ -34,7 +41,8 @@ def to_seconds(text: pl.Series, zone: str) -> pl.Series:
 
 
 def _other_spellings(text: pl.Series, zone: str) -> pl.Series:
-    text = text.str.strip_chars(" \t[]").str.to_lowercase()
+    # ModSecurity 2 doubles the minus of a zone.
+    text = text.str.strip_chars(" \t[]").str.to_lowercase().str.replace(" --", " -", literal=True)
     seconds = _epoch(text)
     for spelling in _SPELLINGS:
         if not seconds.has_nulls():

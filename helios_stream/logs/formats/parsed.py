@@ -1,11 +1,21 @@
 """What the parsers hand back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import polars as pl
 
-# The host of a target in absolute form.
-URL_HOST = r"^[A-Za-z][A-Za-z0-9]*://([^/?# ]*)"
+NO_FORMAT = "in no known format"
+
+
+@dataclass(frozen=True)
+class Inferred:
+    """A layout that some `lines` were read by. `roles` gives each field's part of the `example`."""
+
+    example: str
+    roles: Mapping[str, int]
+    doubts: tuple[str, ...]
+    lines: int
 
 
 @dataclass
@@ -14,6 +24,9 @@ class Parsed:
 
     raw: list[pl.DataFrame] = field(default_factory=list)
     rejects: list[pl.DataFrame] = field(default_factory=list)
+    inferred: list[Inferred] = field(default_factory=list)
+    # The `text` and the line of `origin` of each record from a batch. Its `#line` is past the lines'.
+    records: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def reject(self, lines: pl.DataFrame, where: pl.Series | bool, reason: str | pl.Expr) -> pl.DataFrame:
         """Reject the marked lines, and return the others."""

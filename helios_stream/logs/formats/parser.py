@@ -1,23 +1,27 @@
 """Takes each line out of its envelopes and hands it to the format that it is in."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from helios_stream.errors import SettingsError
 from helios_stream.logs.fields.names import with_sources
-from helios_stream.logs.formats.json.formats import ENVELOPE, JSON_FORMATS, JsonFormat
+from helios_stream.logs.formats.json import batches
+from helios_stream.logs.formats.json.format import JsonFormat
+from helios_stream.logs.formats.json.formats import ENVELOPE, JSON_FORMATS, NESTED
 from helios_stream.logs.formats.json.parser import JsonParser
-from helios_stream.logs.formats.parsed import Parsed, split
+from helios_stream.logs.formats.layouts import parser as layouts
+from helios_stream.logs.formats.layouts.roles import NO_STATUS
+from helios_stream.logs.formats.parsed import NO_FORMAT, Parsed, split
 from helios_stream.logs.formats.text import headers
-from helios_stream.logs.formats.text.formats import TEXT_FORMATS
+from helios_stream.logs.formats.text.formats import TEXT_FORMATS, UNESCAPED
 from helios_stream.logs.formats.text.log_format import compile_format
 from helios_stream.logs.formats.text.parser import TextFormat, parse_text
-from helios_stream.logs.lines import MAX_LINE_BYTES, Lines
+from helios_stream.logs.lines import MAX_BATCH_BYTES, MAX_LINE_BYTES, Lines
 from helios_stream.settings import Settings, suggest
 
 TOO_LONG = f"longer than {MAX_LINE_BYTES // 1024} KiB"
-NO_FORMAT = "in no known format"
 JSON_ARRAY = "a JSON array; write one object to a line, as jq -c '.[]' does"
 NOT_AS_HEADER = "its columns do not match the header"
 
@@ -42,6 +46,7 @@ _PREFIXES = (
     r"[0-9-]{10}T[0-9:]{8}\.[0-9]{9}(?:Z|[+-][0-9:]{5}) ",  # docker logs or kubectl logs --timestamps
 )
 _PREFIX = f"^(?:{'|'.join(_PREFIXES)}){{1,3}} *"
+_QUOTED_REQUEST = r'\] .*"[A-Z]+ [^ "]+ HTTP/[0-9.]+" '
 
 Headers = Mapping[int, str]  # The header line in force, for each source.
 
@@ -65,24 +70,32 @@ class Parser:
         self._header = (
             headers.header_pattern(self._mapped) if name in ("auto", *headers.HEADER_FORMATS) else None
         )
+        self._infers = name in ("auto", layouts.NAME)
         self._no_format = NO_FORMAT if name == "auto" else "not in the given --format"
 
         # `json` stands for every JSON format.
         formats = [one for one in JSON_FORMATS if name in ("auto", "json") or one.name in (name, ENVELOPE)]
         if name in ("auto", "json") and "timestamp" in self._mapped:
             own = JsonFormat("json", (self._mapped["timestamp"],), has_usual_names=True)
-            formats.insert(next(i for i, one in enumerate(formats) if one.name == ENVELOPE), own)
-        self._json = JsonParser(formats, fields, self._mapped)
+            place = next(i for i, one in enumerate(formats) if one.name == ENVELOPE)
+            formats[place:place] = [replace(NESTED, signature=own.signature), own]
+        chosen = [settings.entity, *settings.categories, *([settings.summed] if settings.summed else [])]
+        self._json = JsonParser(formats, fields, self._mapped, chosen)
 
     def parse(self, lines: Lines, known: Headers, sources: pl.Series | None) -> tuple[Parsed, Headers]:
         """Return what the lines hold, and the headers in force after them."""
         parsed = Parsed()
-        return parsed, self._parse_text(self._open_envelopes(lines, parsed), known, sources, parsed)
+        text = self._open_envelopes(lines, parsed)
+        if sources is not None and len(parsed.records):
+            sources = pl.concat([sources, sources.gather(parsed.records["origin"])])
+        return parsed, self._parse_text(text, known, sources, parsed)
 
     def header_lines(self, lines: Lines) -> list[int]:
         """Give the numbers, from 0 and in order, of the lines that `parse` takes for headers."""
         text = self._open_envelopes(lines, Parsed())
-        return text["#line"].filter(self._is_header(text)).sort().to_list()
+        return (
+            text["#line"].filter(self._is_header(text) & (text["#line"] < len(lines.text))).sort().to_list()
+        )
 
     def _is_header(self, lines: pl.DataFrame) -> pl.Series:
         if self._header is None:
@@ -92,8 +105,11 @@ class Parser:
     def _open_envelopes(self, lines: Lines, parsed: Parsed) -> pl.DataFrame:
         """Parse the lines that are JSON, and return the others without their prefixes and envelopes."""
         pending = lines.text.to_frame("text").with_row_index("#line")
-        pending = parsed.reject(pending, lines.text.str.len_bytes() > MAX_LINE_BYTES, TOO_LONG)
-        data = lines.data if len(pending) == len(lines.text) else None
+        data: bytes | None = lines.data
+        if b"[" in lines.data and (has_records := _open_batches(pending, parsed)) is not None:
+            pending, data = has_records, None
+        if (is_long := pending["text"].str.len_bytes() > MAX_LINE_BYTES).any():
+            pending, data = parsed.reject(pending, is_long, TOO_LONG), None
         text = [pending.clear()]
         for _ in range(_MAX_ENVELOPES):
             if pending.is_empty():
@@ -124,8 +140,36 @@ class Parser:
                 rest = parse_text(format, rest, self._fields, self._mapped, parsed)
             rest = split(rest, rest["text"].str.contains(headers.DIRECTIVE))[1]
             rest = parsed.reject(rest, rest["text"].str.contains(r"^\[\s*(?:\{|$)"), JSON_ARRAY)
+            if self._infers and len(rest):
+                # Under a header, a row that does not fit it must not be guessed at.
+                likely, rest = split(rest, not header or rest["text"].str.contains(_QUOTED_REQUEST))
+                rest = pl.concat([rest, self._infer(likely, parsed)])
             parsed.reject(rest, True, NOT_AS_HEADER if header else self._no_format)
         return known
+
+    def _infer(self, lines: pl.DataFrame, parsed: Parsed) -> pl.DataFrame:
+        """Parse or reject the lines that show a request, and return the others."""
+        refused = layouts.parse_layouts(lines, self._fields, parsed)
+        refused = parsed.reject(refused, ~refused["reason"].is_in([NO_FORMAT, NO_STATUS]), pl.col("reason"))
+        refused = parse_text(UNESCAPED, refused, self._fields, self._mapped, parsed)
+        return parsed.reject(refused, refused["reason"] == NO_STATUS, NO_STATUS).drop("reason")
+
+
+def _open_batches(lines: pl.DataFrame, parsed: Parsed) -> pl.DataFrame | None:
+    """Put each batch's records in its place, with numbers after those of the lines. None if there is none."""
+    likely = lines.filter(batches.may_be_batch(lines["text"]))
+    likely = likely.filter(pl.col("text").str.len_bytes() <= MAX_BATCH_BYTES)
+    if likely.is_empty():
+        return None
+    opened = pl.Series(
+        batches.open_batches(likely["text"].str.replace(_PREFIX, "")), dtype=pl.List(pl.String)
+    )
+    records = pl.DataFrame({"origin": likely["#line"], "text": opened}).drop_nulls().explode("text")
+    if records.is_empty():
+        return None
+    parsed.records = records
+    others = lines.filter(~pl.col("#line").is_in(records["origin"].unique().to_list()))
+    return pl.concat([others, records.select("text").with_row_index("#line", len(lines))])
 
 
 def _unwrapped(lines: pl.DataFrame) -> pl.DataFrame:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from helios_stream.analysis.verdicts import Verdict
+from helios_stream.logs.cautions import Cautions
+from helios_stream.logs.reader import Reader
 from helios_stream.review.archive.topic_archive import TopicArchive
 from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.model import Evidence
@@ -20,6 +22,7 @@ from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.review.incidents.topic_incidents import TopicIncidents
 from helios_stream.review.incidents.triage import Standings
 from helios_stream.rules import Options, Rule
+from helios_stream.stream.count.sample import sample_topic
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.state.decision_topics import TriageTopic, VerdictTopic
 from helios_stream.stream.state.delays import Delays, OffTime
@@ -32,6 +35,7 @@ from helios_stream.stream.state.state_topic import read_checkpoint
 
 _READ_LIMIT_S, _RULE_LIMIT_S = 10, 30  # A person is waiting, and the agents share the processor.
 _MOST_CACHED = 8
+_SAMPLE_BYTES = 2 << 20  # Some thousand lines, which take a moment to read.
 _KEPT_S = 600
 _DELAYS_KEPT_S = 10  # Reading them takes a new client, which not every page should wait for.
 
@@ -54,6 +58,7 @@ class Backend:
         self._cache: dict[tuple[str, Subject], _Cached] = {}
         self._lock = threading.Lock()
         self._delays = (-math.inf, Delays())  # With when they were read.
+        self._cautions = (-math.inf, Cautions(self.settings))
 
     def archive(self) -> TopicArchive:
         """Up to date."""
@@ -67,6 +72,19 @@ class Backend:
             checkpoint = read_checkpoint(self._kafka, any_settings=True) if has_state else None
             self._delays = (time.monotonic(), checkpoint.delays if checkpoint else Delays())
         return self._delays[1]
+
+    def cautions(self) -> Cautions:
+        """What the log topic's newest lines show. An empty topic is looked at again soon."""
+        read_at, cautions = self._cautions
+        topic = self.settings.topic
+        if topic and time.monotonic() - read_at > (_KEPT_S if cautions.requests else _DELAYS_KEPT_S):
+            self._cautions, cautions = (time.monotonic(), cautions), Cautions(self.settings)
+            if self._kafka.partitions(topic):
+                sample = sample_topic(self._kafka, topic, _SAMPLE_BYTES)
+                reader = Reader(self.settings, [self.settings.entity], ["client_ip"])
+                cautions.note(reader.read(sample.lines, None, sample.partitions))
+            self._cautions = (time.monotonic(), cautions)
+        return cautions
 
     def off_time(self) -> dict[str, OffTime]:
         return self.delays().recent(time.time())

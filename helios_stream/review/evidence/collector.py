@@ -70,11 +70,17 @@ class Collector:
 
     def add(self, batch: Batch, lines: Lines, source: Callable[[int], str], only: int | None = None) -> None:
         """`source` says where a line is from. With `only`, other windows' requests are no evidence."""
+        # Many requests may be from one line, so here they go by their own numbers.
+        requests, entity = (
+            batch.requests.with_columns(pl.int_range(pl.len()).alias("#line")),
+            self.settings.entity,
+        )
 
-        def sample(line: int) -> Sample:
-            return Sample(source(line), lines.text[line][:LINE_CHARS])
+        def sample(number: int) -> Sample:
+            line = batch.requests["#line"][number]
+            text = lines.text[line] if batch.texts is None else batch.texts[number]
+            return Sample(source(line), text[:LINE_CHARS])
 
-        requests, entity = batch.requests, self.settings.entity
         if self.windows:
             self._evidence.add(requests, sample, self.windows if only is None else [only])
         if not (self.subjects and len(requests)):

@@ -7,19 +7,13 @@ from confluent_kafka import Message
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
 from helios_stream.stream.kafka.topic_reader import TopicReader
-from helios_stream.stream.state.state_topic import read_checkpoint
 
 _OLDEST, _NEWEST, _PARTITIONS = 20, 500, 12
 
 
 def sample_topic(kafka: Kafka, topic: str, limit_bytes: int) -> MessageLines:
-    """The newest messages, after the oldest few, where a header would be.
-
-    Raises SettingsError if a worker would refuse these settings over the app id's state.
-    """
+    """The newest messages, after the oldest few, where a header would be."""
     partitions = kafka.need_partitions(topic)[:_PARTITIONS]
-    if kafka.partitions(kafka.topics.state):
-        read_checkpoint(kafka)
     starts, ends = kafka.starts(topic, partitions), kafka.ends(topic, partitions)
     middles = {number: min(starts[number] + _OLDEST, end) for number, end in ends.items()}
     recent = {number: max(middles[number], end - _NEWEST) for number, end in ends.items()}

@@ -5,8 +5,9 @@ from itertools import cycle
 import polars as pl
 from confluent_kafka import KafkaError, KafkaException
 
+from helios_stream.logs.formats.json.batches import open_batches
 from helios_stream.logs.formats.parser import Parser
-from helios_stream.logs.lines import MAX_LINE_BYTES, split_lines
+from helios_stream.logs.lines import MAX_LINE_BYTES, Lines, split_lines
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.topics import create_topics
 from helios_stream.stream.kafka.transactions import Outgoing, produce
@@ -39,7 +40,7 @@ class Sender:
         self.lines = 0
 
     def send(self, data: bytes) -> None:
-        split = split_lines(data)
+        split = _with_short_lines(split_lines(data))
         # Enough of a long line is sent for Helios to reject it as too long.
         lines = split.text.cast(pl.Binary).bin.head(MAX_LINE_BYTES + 1).to_list()
         start = 0
@@ -81,3 +82,14 @@ class Sender:
     def _check(self) -> None:
         if self._errors:
             raise KafkaException(self._errors[0])
+
+
+def _with_short_lines(lines: Lines) -> Lines:
+    """A batch that is too long for a message is sent as its records."""
+    long = (lines.text.str.len_bytes() > MAX_LINE_BYTES).arg_true()
+    if long.is_empty():
+        return lines
+    text = lines.text.to_list()
+    for at, records in zip(long, open_batches(lines.text[long]), strict=True):
+        text[at] = "\n".join(records or [text[at]])
+    return split_lines("\n".join(text).encode())

@@ -8,7 +8,7 @@ from tests.support.reading import label, read, read_batch
 
 
 def time_of(timestamp, **settings):
-    return read({"timestamp": timestamp}, [], **settings)[0]["time"]
+    return read({"timestamp": timestamp, "host": "a"}, [], **settings)[0]["time"]
 
 
 @pytest.mark.parametrize(

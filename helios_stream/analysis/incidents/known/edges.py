@@ -1,4 +1,4 @@
-"""The addresses from which Cloudflare and Fastly reach a site, as they publish them.
+"""Tells the addresses from which a CDN reaches a site.
 
 Other proxies, and offices, are known by their many browsers.
 """
@@ -6,19 +6,11 @@ Other proxies, and offices, are known by their many browsers.
 import ipaddress
 import socket
 from bisect import bisect_right
+from collections.abc import Iterable
 
-_CLOUDFLARE = (
-    "103.21.244.0/22 103.22.200.0/22 103.31.4.0/22 104.16.0.0/13 104.24.0.0/14 108.162.192.0/18 "
-    "131.0.72.0/22 141.101.64.0/18 162.158.0.0/15 172.64.0.0/13 173.245.48.0/20 188.114.96.0/20 "
-    "190.93.240.0/20 197.234.240.0/22 198.41.128.0/17 2400:cb00::/32 2405:8100::/32 2405:b500::/32 "
-    "2606:4700::/32 2803:f800::/32 2a06:98c0::/29 2c0f:f248::/32"
-)
-_FASTLY = (
-    "23.235.32.0/20 43.249.72.0/22 103.244.50.0/24 103.245.222.0/23 103.245.224.0/24 104.156.80.0/20 "
-    "140.248.64.0/18 140.248.128.0/17 146.75.0.0/17 151.101.0.0/16 157.52.64.0/18 167.82.0.0/17 "
-    "167.82.128.0/20 167.82.160.0/20 167.82.224.0/20 172.111.64.0/18 185.31.16.0/22 199.27.72.0/21 "
-    "199.232.0.0/16 2a04:4e40::/32 2a04:4e42::/32"
-)
+from helios_stream.settings import cdns
+
+_FAMILIES = {4: b"4", 16: b"6"}  # By an address's length.
 
 
 def packed(address: str) -> bytes:
@@ -31,19 +23,47 @@ def packed(address: str) -> bytes:
         return b""
 
 
-# Each range's first address and the one after its last, so an odd position lies within a range.
-_BOUNDS = sorted(
-    packed(str(bound))
-    for network in map(ipaddress.ip_network, f"{_CLOUDFLARE} {_FASTLY}".split())
-    for bound in (network.network_address, network.broadcast_address + 1)
-)
+class Ranges:
+    """A set of networks. `in` takes an address's 4 or 16 bytes."""
+
+    def __init__(self, networks: Iterable[str]) -> None:
+        # Each range's first address and a key just past its last, so an odd position lies within a range.
+        self._bounds: list[bytes] = []
+        for first, end in sorted(map(_bounds, networks)):
+            if self._bounds and first < self._bounds[-1]:
+                self._bounds[-1] = max(self._bounds[-1], end)
+            else:
+                self._bounds += [first, end]
+
+    def __contains__(self, address: bytes) -> bool:
+        return self.holds(_FAMILIES[len(address)] + address)
+
+    def holds(self, key: bytes) -> bool:
+        """Take an address as `packed` gives it."""
+        return bisect_right(self._bounds, key) % 2 == 1
+
+    def overlaps(self, network: str) -> bool:
+        first, end = _bounds(network)
+        return self.holds(first) or bisect_right(self._bounds, first) != bisect_right(self._bounds, end)
+
+
+def _bounds(network: str) -> tuple[bytes, bytes]:
+    addresses = ipaddress.ip_network(network)
+    return packed(str(addresses[0])), packed(str(addresses[-1])) + b"\0"
+
+
+_EDGES = Ranges(cdns.expand(cdns.CDNS))
+_BY_CDN = {name: Ranges(cdns.expand([name])) for name in cdns.CDNS}
 
 
 def is_edge(address: str) -> bool:
-    return bisect_right(_BOUNDS, packed(address)) % 2 == 1
+    return _EDGES.holds(packed(address))
 
 
 def has_edges(network: str) -> bool:
-    bounds = ipaddress.ip_network(network)
-    first, last = (bisect_right(_BOUNDS, packed(str(one))) for one in (bounds[0], bounds[-1]))
-    return first % 2 == 1 or first != last
+    return _EDGES.overlaps(network)
+
+
+def cdn_of(address: str) -> str | None:
+    key = packed(address)
+    return next(name for name, ranges in _BY_CDN.items() if ranges.holds(key)) if _EDGES.holds(key) else None

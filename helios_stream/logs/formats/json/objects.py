@@ -49,9 +49,11 @@ class JsonPath:
 
 @cache
 def readings(text: str) -> tuple[JsonPath, ...]:
-    """A dotted name is a path into nested objects, or one key with dots in it."""
+    """A dotted name is a path into nested objects, or one key with dots in it. Quotes leave no doubt."""
     match = re.fullmatch(r"(.+)\[([0-9]{1,6}|\*|name=.+)\]", text)
     name, pick = match.groups() if match else (text, "")
+    if name.startswith('"') and name.endswith('"'):
+        return (JsonPath(tuple(name[1:-1].split('"."')), pick),)
     return tuple(dict.fromkeys([JsonPath(tuple(name.split(".")), pick), JsonPath((name,), pick)]))
 
 

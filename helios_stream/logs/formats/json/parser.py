@@ -1,29 +1,49 @@
 """JSON lines to their fields, each line by the first format that fits it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
-from helios_stream.logs.fields.names import BLOCKED, sources_of
-from helios_stream.logs.formats.json import syntax
-from helios_stream.logs.formats.json.formats import ENVELOPE, INNER_LINE, JsonFormat
+from helios_stream.logs.fields.names import with_sources
+from helios_stream.logs.formats.json import nested, syntax
+from helios_stream.logs.formats.json.fields import Fields
+from helios_stream.logs.formats.json.format import JsonFormat
+from helios_stream.logs.formats.json.formats import ENVELOPE, NATIVE, NOT_NATIVE
 from helios_stream.logs.formats.json.objects import JsonObjects, Keys, UnsoundError
-from helios_stream.logs.formats.parsed import URL_HOST, Parsed, split
+from helios_stream.logs.formats.parsed import Parsed, split
 
 NOT_JSON = "not valid JSON"
 TOO_DEEP = f"JSON nested deeper than {syntax.MAX_DEPTH}"
 NO_REQUEST = "JSON without a timestamp or the fields of a request"
 
 _SAMPLE_LINES = 16
+_OF_A_REQUEST = ("method", "path", "request", "host", "client_ip", "user_agent", "forwarded_for", "referer")
+
+# Lines with their fields, or with the `text` inside an envelope, or with a `reason` to reject them.
+Claimed = Iterator[pl.DataFrame]
 
 
 class JsonParser:
-    """`mapped` holds the user's own paths, which come before a format's. Threads may share a parser."""
+    """`mapped` holds the user's own paths, which come before a format's. Threads may share a parser.
+
+    A line with a time is a request only if it has a field of one, or one of the `chosen` fields.
+    """
 
     def __init__(
-        self, formats: Sequence[JsonFormat], fields: Sequence[str], mapped: Mapping[str, str]
+        self,
+        formats: Sequence[JsonFormat],
+        fields: Sequence[str],
+        mapped: Mapping[str, str],
+        chosen: Sequence[str],
     ) -> None:
         self._formats, self._fields, self._mapped = formats, fields, mapped
+        self._telling = [
+            name
+            for name in dict.fromkeys([*_OF_A_REQUEST, *with_sources(chosen), *mapped])
+            if name != "timestamp"
+        ]
+        self._named = tuple(dict.fromkeys([*fields, *self._telling]))
         self._keys = Keys()
         self._met_unsound = False
 
@@ -57,13 +77,13 @@ class JsonParser:
         self._keys = objects.keys
 
         inner = [lines.clear()]
-        for name, frame in found:
-            if name == ENVELOPE:
-                inner.append(frame)
-            elif name:
+        for frame in found:
+            if "#format" in frame.columns:
                 parsed.raw.append(frame)
+            elif "text" in frame.columns:
+                inner.append(frame)
             else:
-                parsed.reject(frame, True, NO_REQUEST)
+                parsed.rejects.append(frame)
         return pl.concat(inner)
 
     def _open(self, lines: pl.DataFrame, data: bytes | None) -> JsonObjects | None:
@@ -74,66 +94,61 @@ class JsonParser:
         except UnsoundError:
             return None
 
-    def _claim(self, objects: JsonObjects, lines: pl.DataFrame) -> Iterator[tuple[str | None, pl.DataFrame]]:
+    def _claim(self, objects: JsonObjects, lines: pl.DataFrame) -> Claimed:
         left = pl.repeat(True, len(lines), eager=True)
-        for format in self._formats:
-            rows = left & lines["text"].str.contains(format.gate, literal=True) if format.gate else left
-            for paths in format.signature:
-                if rows.any():
-                    names = [paths] if paths in self._mapped.values() else paths.split()
-                    rows = rows & objects.first(names, rows).is_not_null()
-            if format.inner_like and rows.any():
-                rows = rows & objects.first(INNER_LINE.split(), rows).str.contains(
-                    format.inner_like
-                ).fill_null(False)
-            if not rows.any():
-                continue
-            if format.name == ENVELOPE:
-                inner = objects.first(INNER_LINE.split(), rows).str.replace_all("\n", " ", literal=True)
-                columns = {"text": inner}
-            else:
-                name = pl.repeat(format.name, len(lines), eager=True)
-                columns = self._extract(objects, format, rows) | {"#format": name}
-            yield format.name, split(pl.DataFrame({"#line": lines["#line"]} | columns), rows)[0]
-            left = left & ~rows
+        for listed in self._formats:
+            for format, rows in self._fitting(objects, listed, lines["text"], left):
+                yield from self._read(objects, format, lines.select("#line"), rows)
+                left = left & ~rows
             if not left.any():
                 return
-        yield None, lines.filter(left)
+        yield lines.filter(left).select("#line", reason=pl.lit(NO_REQUEST))
 
-    def _extract(self, objects: JsonObjects, format: JsonFormat, rows: pl.Series) -> dict[str, pl.Series]:
-        columns: dict[str, pl.Series] = {}
-        needed = list(self._fields)
-        for field in needed:
-            if field in columns:
-                continue
-            paths = [self._mapped[field]] if field in self._mapped else []
-            paths += format.paths_of(field)
-            if field == "blocked":
-                for path in paths:
-                    said = objects.first([path], rows)
-                    said = said.set(~said.str.contains(BLOCKED), None)
-                    columns[field] = columns.get(field, said).fill_null(said)
-                continue
-            # A user agent of "-" is an answer. Another field may be under a later name.
-            column = objects.first(paths, rows, blank_is_null=field != "user_agent")
-            if field == "timestamp" and "time" in paths:
-                column = _not_a_duration(column, objects, paths, rows)
-            lacking = column.has_nulls() and (column.is_null() & rows).any()
-            if field == "user_agent" and format.logs_every_user_agent:
-                column = column.fill_null("")
-            if field == "host" and lacking and format.host_is_in_url:
-                for path in format.paths_of("path"):
-                    column = column.fill_null(objects.first([path], rows).str.extract(URL_HOST))
-            columns[field] = column
-            needed += sources_of(field, lacking)
-        return columns
+    def _fitting(
+        self, objects: JsonObjects, format: JsonFormat, text: pl.Series, rows: pl.Series
+    ) -> Iterator[tuple[JsonFormat, pl.Series]]:
+        if format.gate:
+            rows = rows & text.str.contains(format.gate)
+        for paths in format.signature:
+            if rows.any():
+                names = [paths] if paths in self._mapped.values() else paths.split()
+                rows = rows & objects.first(names, rows).is_not_null()
+        condition = {format.inner or "": format.inner_like} if format.inner_like else format.only_if
+        rows = Fields(objects, format, self._mapped, rows).meets(condition)
+        if format is NATIVE and rows.any():
+            rows = rows & ~text.str.contains(NOT_NATIVE)
+        if not rows.any():
+            return
+        if not format.is_nested:
+            yield format, rows
+            return
+        outlines = nested.outlines(text.set(~rows, None))
+        alike: dict[nested.Paths, list[str]] = {}
+        for outline in outlines.drop_nulls().unique(maintain_order=True):
+            if paths_found := nested.find_paths(outline, self._named):
+                alike.setdefault(paths_found, []).append(outline)
+        for paths_found, own in alike.items():
+            yield replace(format, paths=dict(paths_found)), outlines.is_in(own).fill_null(False)
 
-
-def _not_a_duration(times: pl.Series, objects: JsonObjects, paths: list[str], rows: pl.Series) -> pl.Series:
-    """`time` may be how long the request took. Then a later name has the timestamp, if any does."""
-    is_short = times.str.len_bytes() < 10
-    if not is_short.any():
-        return times
-    is_duration = (is_short & (times == objects.first(["time"], rows))).fill_null(False)
-    later = objects.first(paths[paths.index("time") + 1 :], rows & is_duration, blank_is_null=True)
-    return later.fill_null(times).zip_with(is_duration, times)
+    def _read(
+        self, objects: JsonObjects, format: JsonFormat, lines: pl.DataFrame, rows: pl.Series
+    ) -> Claimed:
+        if format.name == ENVELOPE:
+            inner = objects.first((format.inner or "").split(), rows).str.replace_all("\n", " ", literal=True)
+            yield split(lines.with_columns(text=inner), rows)[0]
+            return
+        fields = Fields(objects, format, self._mapped, rows)
+        kept = rows
+        if format.refusal:
+            kept = rows & fields.is_blocked()
+        elif format.name == "json" and format is not NATIVE:
+            telling = [path for name in self._telling for path in fields.paths(name)]
+            kept = rows & objects.first(telling, rows).is_not_null()
+            if not kept.equals(rows):  # An application's own lines have a status such as `info`.
+                kept |= fields.meets({" ".join(format.paths_of("status")): "^[1-5][0-9][0-9]$"})
+        if not kept.equals(rows):
+            yield lines.filter(rows & ~kept).with_columns(reason=pl.lit(format.refusal or NO_REQUEST))
+        if kept.any():
+            columns = Fields(objects, format, self._mapped, kept).extract(self._fields)
+            frame = pl.DataFrame({"#line": lines["#line"]} | columns)
+            yield split(frame.with_columns(pl.lit(format.name).alias("#format")), kept)[0]

@@ -3,12 +3,12 @@
 import polars as pl
 
 from helios_stream.logs.fields.labels import METHOD
-from helios_stream.logs.formats.parsed import URL_HOST
+from helios_stream.logs.fields.paths import URL_HOST
+from helios_stream.logs.formats.shapes import ADDRESS, HOST, LISTENER, QUOTED, STATUS, V4, V6
+from helios_stream.logs.formats.text import cef
 from helios_stream.logs.formats.text.headers import w3c_format, zeek_format
-from helios_stream.logs.formats.text.parser import QUOTED, TextFormat
+from helios_stream.logs.formats.text.parser import TextFormat
 
-_V4 = r"[0-9]{1,3}(?:\.[0-9]{1,3}){3}"
-_ADDRESS = rf"(?:{_V4}(?::[0-9]+)?|\[?[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*\]?(?::[0-9]+)?|unix:)"
 _CLF_TIME = r"\[(?P<timestamp>[0-9]{1,2}/[A-Za-z]{3}/[0-9]{4}:[^\]]+)\]"
 _OUTCOME = r"(?P<status>[0-9]{1,3}|-) (?P<bytes>[0-9]+|-)"
 _HOP = r'[^ ",]+'
@@ -16,38 +16,34 @@ _HOP = r'[^ ",]+'
 # Who sent the request, up to the time.
 _PLAIN = rf"(?P<first>{_HOP}) (?:(?P<second>[0-9a-f.:]+) )?- [^ ]+ \[(?P<timestamp>[0-9][^\]]+)\]"
 _CHAINED = (
-    rf'(?:(?P<vhost>{_HOP}) )??"?(?P<chain>{_HOP}(?: ?, ?{_HOP})+|{_ADDRESS}")"?'
-    rf"(?: (?P<peer>{_ADDRESS}))? (?:.*? )??{_CLF_TIME}"
+    rf'(?:(?P<vhost>{_HOP}) )??"?(?P<chain>{_HOP}(?: ?, ?{_HOP})+|{ADDRESS}")"?'
+    rf"(?: (?P<peer>{ADDRESS}))? (?:.*? )??{_CLF_TIME}"
 )
 _LOOSE = (
-    rf'(?P<first>[^ "]+|"-") +(?:(?P<second>{_ADDRESS}|[^ ]+\.[A-Za-z]+) )?'
+    rf'(?P<first>[^ "]+|"-") +(?:(?P<second>{ADDRESS}|[^ ]+\.[A-Za-z]+) )?'
     rf"(?:- (?:.*? )??|(?:[^ ]+ ){{1,2}})??{_CLF_TIME}"
 )
-_PRIVATE = r"(?:(?:10|127|192\.168|172\.(?:1[6-9]|2[0-9]|3[01]))\.|\[?f[cd][0-9a-f]{2}:)"
 
 # Two tokens are a host and a client, in either order, or else a client and its proxy.
 _first, _second = pl.col("first"), pl.col("second")
-_is_address = pl.when(_second.is_not_null()).then(_first).str.contains(f"^{_ADDRESS}$")
-_IS_SWAPPED = _is_address & pl.when(_is_address).then(_second).str.contains(r"\.[A-Za-z]+$")
-_IS_PROXIED = pl.when(_is_address).then(_second).str.contains(f"^{_PRIVATE}") & ~pl.when(_is_address).then(
-    _first
-).str.contains(rf"^{_PRIVATE}|^{_V4}:")
-_HOST = pl.when(_IS_SWAPPED).then(_second).when(_IS_PROXIED | _second.is_null()).then("vhost")
+_leads = pl.when(_second.is_not_null()).then(_first).str.contains(f"^(?:{V4}|{V6})$")
+_IS_SWAPPED = _leads & _second.str.contains(r"\.[A-Za-z]+$")
 _WHO = {
-    "host": _HOST.otherwise(_first).str.strip_chars('"'),
+    "host": pl.when(_IS_SWAPPED)
+    .then(_second)
+    .when(~_leads)
+    .then(_first)
+    .otherwise("vhost")
+    .str.strip_chars('"'),
     "client_ip": pl.when(_IS_SWAPPED).then(_first).otherwise(pl.coalesce(_second, _first, "peer")),
-    "forwarded_for": pl.when(_IS_PROXIED).then(_first).otherwise("chain"),
+    "forwarded_for": pl.when(_leads & ~_IS_SWAPPED).then(_first).otherwise("chain"),
 }
 
-# What was asked. The last form allows for quotes that the server did not escape.
+# What was asked.
 _USUAL = rf'"(?P<method>{METHOD}) (?P<path>[^ "\\]+) HTTP/[0-9.]+" {_OUTCOME}'
 _USUAL_HEADERS = r'"(?P<referer>[^"\\]*)" "(?P<user_agent>[^"\\]*)"'
 _ESCAPED = rf'"(?P<request>{QUOTED})" {_OUTCOME}'
 _ESCAPED_HEADERS = rf'"(?P<referer>{QUOTED})" "(?P<user_agent>{QUOTED})"'
-_UNESCAPED = (
-    rf'"(?P<request>.*?)" {_OUTCOME}'
-    r'(?: "(?P<referer>.*?)" "(?P<user_agent>.*)"(?: .*)?| [^"].*| "[^"]*")?'
-)
 
 
 def _clf(name: str, tail: str, gate: str) -> TextFormat:
@@ -56,21 +52,30 @@ def _clf(name: str, tail: str, gate: str) -> TextFormat:
     return TextFormat(name, patterns, gate, _WHO)
 
 
-# nginx's stock `main` format ends with X-Forwarded-For. A private address with a port is the upstream's.
-_EXTRAS = rf'(?: "(?P<extra>{QUOTED})")?(?: .*)?'
-_FORWARDED = pl.when(
-    pl.col("extra").str.contains(rf"(?:^|[ ,]){_ADDRESS}$")
-    & ~pl.col("extra").str.contains(rf"(?:^|[ ,]){_PRIVATE}(?:[0-9.]+|.*\]):[0-9]+$")
-).then("extra")
+# The usual line of the stock formats, nginx's `main` among them. This is a short cut: inference would give
+# the same, and it has every line that the gate leaves in any doubt.
 _COMBINED = TextFormat(
     "combined",
+    [rf'{_PLAIN} {_USUAL}(?: {_USUAL_HEADERS}(?: (?:"(?P<forwarded_for>[^"\\]*)"|[0-9.]+)(?: .*)?)?)?'],
+    gate=rf'^(?:(?:{HOST}|{LISTENER}) )?(?:{V4}|{V6}) - [A-Za-z0-9_-]+ \[[^\]]+\] "[^"]+" '
+    rf"{STATUS} (?:[0-9]+|-)"
+    rf'(?: "(?:-|https?://[^"]*)" "[^"]*"(?: "(?:-|(?:[^"]*, ?)?{V4}|{V6})")?'
+    r"(?: [0-9]+(?:\.[0-9]+)?)*)?$",
+    derived={
+        "host": pl.when(_second.is_not_null()).then(_first),
+        "client_ip": pl.coalesce(_second, _first),
+    },
+)
+
+# The last resort, for a server that does not escape the quotes in a request line.
+UNESCAPED = TextFormat(
+    "combined",
     [
-        rf'{_PLAIN} {_USUAL}(?: {_USUAL_HEADERS}(?: (?:"(?P<extra>[^"\\]*)"(?: .*)?|[^"].*))?)?',
-        rf"{_CHAINED} {_ESCAPED}(?: {_ESCAPED_HEADERS}{_EXTRAS})?",
-        rf"{_LOOSE} {_ESCAPED}(?: {_ESCAPED_HEADERS}{_EXTRAS})?",
-        f"{_LOOSE} {_UNESCAPED}",
+        rf'{_LOOSE} "(?P<request>{request})" (?P<status>{status}) (?P<bytes>[0-9]+|-)'
+        r'(?: "(?P<referer>.*?)" "(?P<user_agent>.*)"(?: .*)?| [^"].*| "[^"]*")?'
+        for request, status in [(rf"{METHOD} .*? HTTP/[0-9.]+", "[0-9]{3}|0|-"), (".*?", "400")]
     ],
-    derived=_WHO | {"forwarded_for": pl.coalesce(_WHO["forwarded_for"], _FORWARDED)},
+    derived=_WHO,
 )
 
 _HOST_OF_URL = pl.col("request").str.replace("^[^ ]+ ", "").str.extract(URL_HOST).str.strip_suffix("-")
@@ -109,18 +114,21 @@ _ENVOY = TextFormat(
 )
 
 # Captured headers have no names. The host is the first if it looks like one. The user agent is any that
-# looks like one, or else the one after the host, unless that is an address or a referer.
+# looks like one, or else the one after the host or the only one, unless that is an address or a referer.
 _CAPTURED_HOST = r"[A-Za-z0-9_-]+(?:\.[A-Za-z0-9_-]+)+(?::[0-9]+)?|localhost(?::[0-9]+)?"
 _CAPTURED_AGENT = pl.coalesce(
     pl.col("captured").str.extract(r"(?:^|\|)([A-Za-z][A-Za-z0-9._-]*(?:/| v)[0-9][^|]*)"),
-    pl.when(~pl.col("captured").str.contains(rf"^[^|]*\|(?:https?://|{_ADDRESS}(?:$|[,|]))")).then(
+    pl.when(~pl.col("captured").str.contains(rf"^[^|]*\|(?:https?://|{ADDRESS}(?:$|[,|]))")).then(
         pl.col("captured").str.extract(rf"^(?:{_CAPTURED_HOST})\|([^|]*)")
     ),
+    pl.when(
+        ~pl.col("captured").str.contains(rf"\||^(?:https?://|{ADDRESS}(?:$|,)|(?:{_CAPTURED_HOST})?$)")
+    ).then("captured"),
 )
 _HAPROXY = TextFormat(
     "haproxy",
     [
-        rf"(?P<client_ip>[^ ]+):[0-9]+ {_CLF_TIME} [^ ]+ (?P<upstream>[^ /]+)/[^ ]+ [-+0-9/]+ "
+        rf"(?P<client_ip>[^ ]+):[0-9]+ {_CLF_TIME} [^ ]+ (?P<upstream>[^ /]+)/[^ ]* [-+0-9/]+ "
         r"(?P<status>-?[0-9]+) \+?(?P<bytes>[0-9]+) [^ ]+ [^ ]+ (?P<state>[^ ]{4}) [-+0-9/]+ [0-9/]+ "
         r'(?:\{(?P<captured>[^}]*)\} )?(?:\{[^}]*\} )?"(?P<request>[^"]*)(?:"(?: .*)?)?'
     ],
@@ -148,8 +156,52 @@ _ZEEK = zeek_format(
     gate=r"^[0-9]+\.[0-9]{6}\tC[0-9A-Za-z]+\t(?:[^\t]+\t[0-9]+\t){2}[0-9]+\t",
 )
 
-# The first that fits a line is used, so the most forgiving comes last.
+# S3 does not escape quotes. Other operations are its own work, such as the read that a copy makes.
+_S3 = TextFormat(
+    "aws-s3",
+    [
+        rf"[^ ]+ (?P<upstream>[^ ]+) {_CLF_TIME} (?P<client_ip>[^ ]+) [^ ]+ [^ ]+ [^ ]+ [^ ]+ "
+        r'"(?P<request>[^ ]+ [^ ]+ HTTP/[0-9.]+)" (?P<status>[0-9]{3}|-) [^ ]+ (?P<bytes>[0-9]+|-) '
+        r"(?:[-0-9]+ ){3}"
+        r'(?:"(?P<referer>.*?)"|-) (?:"(?P<user_agent>.*)"|-)(?:(?: [^ "]+){5} (?P<host>[^ "]+))?(?: [^"]*)?'
+    ],
+    gate=r"\] (?:[^ ]+ ){3}(?:REST|WEBSITE)\.",
+    decode=lambda column: column,
+)
+
+_SQUID = TextFormat(
+    "squid",
+    [
+        r"(?P<timestamp>[0-9.]+) +-?[0-9]+ (?P<client_ip>[^ ]+) (?P<result>[A-Z_]+)/(?P<status>[0-9]{3}) "
+        r"(?P<bytes>[0-9]+) (?P<method>[^ ]+) (?P<url>.+?) [^ ]+ [A-Z_]+/(?P<upstream>[^ ]+) "
+        r"(?P<content_type>[^ ]+)(?: .*)?"
+    ],
+    gate=r"^[0-9]{9,10}\.[0-9]{3} +-?[0-9]+ [^ ]+ [A-Z_]+/",
+    derived={
+        # CONNECT names a host and a port, and no path.
+        "host": pl.coalesce(
+            pl.col("url").str.extract(URL_HOST), pl.col("url").str.extract(r"^([^/]+):[0-9]+$")
+        ),
+        "path": pl.when(pl.col("url").str.contains("/")).then("url"),
+        "blocked": pl.col("result").str.contains("_DENIED").cast(pl.String),
+    },
+)
+
+# Its `proxy` format has the cache's and the upstream's status first. The referer comes last in both.
+_NPM = TextFormat(
+    "nginx-proxy-manager",
+    [
+        rf"{_CLF_TIME} (?:[^ ]+ [-0-9, :]+ )?(?P<status>[0-9]{{3}}) - (?P<method>[^ ]+) [a-z]+ "
+        rf'(?P<host>[^ ]*) "(?P<path>{QUOTED})" \[Client (?P<client_ip>[^\]]+)\] '
+        r"\[Length (?P<bytes>[0-9]+)\] \[Gzip [^\]]*\] "
+        rf'(?:\[Sent-to (?P<upstream>[^"]*)\] )?"(?P<user_agent>{QUOTED})" "(?P<referer>{QUOTED})"(?: .*)?'
+    ],
+    gate=r'^\[[^"]*"' + QUOTED + r'" \[Client ',
+)
+
+# The first that fits a line is used. What none fits has its layout inferred.
 TEXT_FORMATS = (
+    _COMBINED,
     _ALB,
     _ENVOY,
     _HAPROXY,
@@ -157,5 +209,8 @@ TEXT_FORMATS = (
     _ZEEK,
     _clf("traefik", r' [0-9]+ "(?P<upstream>[^"]*)" "[^"]*" [0-9]+ms', gate="ms$"),
     _clf("ingress-nginx", r" [0-9]+ [0-9.]+ \[(?P<upstream>[^\]]*)\] .*", gate=r"\] \["),
-    _COMBINED,
+    _S3,
+    _SQUID,
+    _NPM,
+    cef.IMPERVA,
 )

@@ -7,17 +7,21 @@ from functools import lru_cache
 
 import polars as pl
 
-from helios_stream.logs.fields.names import NAMES
-from helios_stream.logs.formats.text.parser import TextFormat, backslashes, column_key, percents
+from helios_stream.logs.fields.names import NAMES, column_key
+from helios_stream.logs.formats.escapes import backslashes, pluses, twice_encoded
+from helios_stream.logs.formats.text import cef
+from helios_stream.logs.formats.text.parser import TextFormat
 
 HEADER_FORMATS = ("w3c", "cloudfront", "zeek", "csv")
+CLOUDFRONT_BLOCKED = "^(?:ClientGeoBlocked|InvalidRequestBlocked)$"  # Its detailed result.
 _MAX_BYTES = 4000  # A header is stored with a partition's offset, which Kafka limits to 4,096.
 _MAX_COLUMNS = 400
 
 # Lines that describe the file and are not requests.
 DIRECTIVE = (
     r"(?i)^(?:#(?:(?:software|version|date|fields|remark|start-date|end-date):"
-    r"|(?:separator|set_separator|empty_field|unset_field|path|open|close|fields|types)[ \t])|sep=.$)"
+    r"|(?:separator|set_separator|empty_field|unset_field|path|open|close|fields|types)[ \t])|sep=.$"
+    rf"|{cef.PREAMBLE})"
 )
 _SEPARATORS = ",\t;|"
 # Such as "upstream timed out, time": three words in a row, and fewer than three separators.
@@ -64,8 +68,10 @@ def w3c_format(listed: str, gate: str = r"(?:^|\s)[0-9-]{10}\s", least: int | No
     plain = [one.replace(r'"(?:[^"]|"")*"|[^ \t]+', r'[^ \t"]+') for one in cells]
     rest = r"(?:\t.*)?" if from_cloudfront else r"[ \t]*"  # CloudFront adds columns at the end.
     patterns = dict.fromkeys(_row(row, separator, least) + rest for row in (plain, cells))
+    if not from_cloudfront:  # Between tabs, a value may have spaces without being in quotes.
+        patterns[_row([r"[^\t]*"] * len(names), "\t") + rest] = None
     format = _with_columns("cloudfront" if from_cloudfront else "w3c", list(patterns), names, zone="Z")
-    return replace(format, gate=gate, decode_headers=_twice_encoded if from_cloudfront else _pluses)
+    return replace(format, gate=gate, decode_headers=twice_encoded if from_cloudfront else pluses)
 
 
 def zeek_format(listed: str, gate: str | None = None) -> TextFormat:
@@ -101,6 +107,8 @@ def _with_columns(name: str, patterns: Sequence[str], names: Sequence[str], zone
         derived["timestamp"] = pl.when(is_clock).then(date + " " + time + zone).otherwise(time)
     if (action := format.expression("blocked", {"blocked": "SecurityAction"})) is not None:
         derived["blocked"] = action
+    if (result := format.expression("x-edge-detailed-result-type", {})) is not None:
+        derived["blocked"] = result.str.contains(CLOUDFRONT_BLOCKED).cast(pl.String)
     return replace(format, derived=derived)
 
 
@@ -109,13 +117,3 @@ def _unquote(column: pl.Series) -> pl.Series:
         return column
     inner = column.str.extract(r'^ *"(.*)" *$').str.replace_all('""', '"', literal=True)
     return inner.fill_null(column)
-
-
-def _twice_encoded(column: pl.Series) -> pl.Series:
-    """CloudFront writes a space as %20, and in older logs as %2520."""
-    return percents(column.str.replace_all("%2520", " ", literal=True))
-
-
-def _pluses(column: pl.Series) -> pl.Series:
-    """IIS writes a space as a plus."""
-    return column.str.replace_all("+", " ", literal=True)

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from helios_stream.errors import SettingsError
-from helios_stream.logs.formats.text.parser import QUOTED, TextFormat
+from helios_stream.logs.formats.shapes import QUOTED, TIME
+from helios_stream.logs.formats.text.parser import TextFormat
 
 _NGINX_VARIABLE = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
 _APACHE_DIRECTIVE = re.compile(r"%!?[0-9,]*[<>]?(?:\{([^}]*)\})?[<>]?(\^[a-zA-Z]{2}|[a-zA-Z%])")
@@ -33,13 +34,16 @@ _APACHE = {
     "T": "request_time",
 }
 _APACHE_PREFIXES = {"i": "http_", "o": "sent_http_", "C": "cookie_", "e": "", "n": "", "x": ""}
-_SHAPES = {
+SHAPES = {
     "time_local": r"[0-9]{2}/[A-Za-z]{3}/[0-9]{4}:[0-9:]{8} [+-][0-9]{4}",
     "time_iso8601": r"[0-9-]{10}T[0-9:]{8}(?:Z|[+-][0-9:]{5})",
     "msec": r"[0-9]+(?:\.[0-9]+)?",
+    "is_args": r"\??",
     "status": r"[0-9]{3}|-",
     "remote_addr": r"[0-9A-Fa-f.:]+|unix:|-",
 }
+# Where another variable follows at once, as in $host$request_uri, these end before one of their stops.
+_STOPS = dict.fromkeys(["host", "http_host", "server_name", "proxy_host", "server_port"], "/?") | {"uri": "?"}
 # These hold a list, with spaces in it, after a proxy or a retry.
 _LISTS = re.compile(r".*forwarded_for|upstream_(?:addr|status|bytes_.*|.*_time|response_length)")
 
@@ -60,8 +64,12 @@ def compile_format(text: str, mapped: Mapping[str, str]) -> TextFormat:
         # A value runs up to the next literal, even past variables that follow it directly, as in %U%q.
         end = "".join(later for later, kind in tokens[index:] if kind is None)[:1]
         plain = QUOTED if end == '"' else f"[^{pl.escape_regex(end or chr(10))}]*"
+        if piece == "datetime":
+            plain = f"{TIME}|{plain}"
         if _LISTS.fullmatch(piece) and end == " ":
             plain = "[^ ,]*(?:(?:, ?| : )[^ ,]+)*"
+        if piece in _STOPS and not tokens[index + 1][0] and tokens[index + 2 :]:
+            plain = f"[^{pl.escape_regex(_STOPS[piece] + end)}]*"
         strict += f"(?P<c{index}>{shape or plain})"
         loose += f"(?P<c{index}>{shape or ('.*?' if tokens[index + 1][0] else plain)})"
     format = TextFormat(
@@ -85,7 +93,7 @@ def _nginx(text: str) -> Iterator[Token]:
     position = 0
     for match in _NGINX_VARIABLE.finditer(text):
         name = match[1] or match[2]
-        yield from ((text[position : match.start()], None), (name, _SHAPES.get(name, "")))
+        yield from ((text[position : match.start()], None), (name, SHAPES.get(name, "")))
         position = match.end()
     yield text[position:], None
 
@@ -101,7 +109,7 @@ def _apache(text: str) -> Iterator[Token]:
         if letter == "%":
             literal += "%"
         elif letter == "t" and not argument:
-            yield from ((literal + "[", None), ("time_local", _SHAPES["time_local"]))
+            yield from ((literal + "[", None), ("time_local", SHAPES["time_local"]))
             literal = "]"
         else:
             yield from ((literal, None), _apache_variable(letter, argument))
@@ -117,4 +125,4 @@ def _apache_variable(letter: str, argument: str) -> Token:
     name = (
         "ip" if (letter, argument) == ("a", "c") else _APACHE.get(letter, f"%{letter}")
     )  # %{c}a is the peer.
-    return name, _SHAPES.get(name, "")
+    return name, SHAPES.get(name, "")

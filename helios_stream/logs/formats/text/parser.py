@@ -1,42 +1,16 @@
 """Text lines to their fields, by regular expressions."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from urllib.parse import unquote_to_bytes
 
 import polars as pl
 
-from helios_stream.logs.distinct import each, per_distinct
-from helios_stream.logs.fields.names import ABSENT, NAMES
+from helios_stream.logs.fields.names import ABSENT, NAMES, column_key
+from helios_stream.logs.formats.escapes import Decode, backslashes
 from helios_stream.logs.formats.parsed import Parsed, split
-from helios_stream.logs.lines import to_utf8
-
-QUOTED = r'(?:[^"\\]|\\.)*'
-
-Decode = Callable[[pl.Series], pl.Series]
 
 _GROUP = re.compile(r"\(\?P<(\w+)>")
-_ESCAPE = re.compile(rb'\\(?:x([0-9A-Fa-f]{2})|u00([0-7][0-9A-Fa-f])|(["\\/tnr]))')
-_LETTERS = {b"t": b"\t", b"n": b"\n", b"r": b"\r"}
-
-
-def _where(mark: str, decode: Callable[[bytes], bytes]) -> Decode:
-    convert = each(lambda text: to_utf8(decode(text.encode())).decode())
-
-    def decode_column(column: pl.Series) -> pl.Series:
-        marked = column.str.contains(mark, literal=True)
-        return per_distinct(column.set(~marked, None), convert).fill_null(column) if marked.any() else column
-
-    return decode_column
-
-
-def _unescape(match: re.Match[bytes]) -> bytes:
-    return _LETTERS.get(match[3], match[3]) or bytes.fromhex((match[1] or match[2]).decode())
-
-
-backslashes = _where("\\", lambda text: _ESCAPE.sub(_unescape, text))
-percents = _where("%", unquote_to_bytes)
 
 
 @dataclass(frozen=True)
@@ -70,11 +44,6 @@ class TextFormat:
         if len(found) < 2:
             return found[0] if found else None
         return pl.coalesce(*(pl.when(~column.is_in(ABSENT)).then(column) for column in found), found[0])
-
-
-def column_key(name: str) -> str:
-    """`User Agent`, `user-agent` and `$user_agent` are one name."""
-    return re.sub(r"[\s_$-]", "", name).lower()
 
 
 def parse_text(

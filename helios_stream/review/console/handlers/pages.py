@@ -49,7 +49,7 @@ def overview(call: Call) -> web.Response:
         sizes={"alerts_from": _ALERTS, "from": _RECORDS},
         elsewhere=archive.elsewhere(view.window, query, _ELSEWHERE) if view and query.strip() else [],
         is_loading=archive.is_loading,
-        **_delays(call),
+        **_notices(call),
         verdicts=backend.verdicts.all(),
     )
 
@@ -67,7 +67,7 @@ def entity(call: Call) -> web.Response:
         episodes=archive.episodes(window, entity=name),
         strip=views.strip(archive, Addresses(call.request), window, name),
         most={"recommendations": None, "baseline": None},
-        **_delays(call, name),
+        **_notices(call, name),
         verdicts=call.backend.verdicts.all(),
     )
 
@@ -124,9 +124,10 @@ def nothing(call: Call) -> web.Response:
     )
 
 
-def _delays(call: Call, only: str | None = None) -> dict[str, Any]:
+def _notices(call: Call, only: str | None = None) -> dict[str, Any]:
     waits = call.backend.delays().waited_for()
     return {
+        "cautions": call.backend.cautions().messages(only),
         "off_time": {name: one for name, one in call.backend.off_time().items() if only in (None, name)},
         "waited_for": [(name, roughly(wait_s)) for name, wait_s in waits.items() if only in (None, name)],
     }

@@ -1,0 +1,28 @@
+"""What the values in a log look like, as regular expressions."""
+
+QUOTED = r'(?:[^"\\]|\\.)*'  # What lies between quotes, where a quote is escaped.
+
+V4 = r"[0-9]{1,3}(?:\.[0-9]{1,3}){3}"
+# It has a double colon or at least five single ones, which a clock has not.
+V6 = r"(?:[0-9A-Fa-f:]*::[0-9A-Fa-f:.]*|(?:[0-9A-Fa-f]{1,4}:){6,7}[0-9A-Fa-f.:]+)(?:%[A-Za-z0-9]+)?"
+ADDRESS = rf"(?:{V4}(?::[0-9]+)?|{V6}|\[{V6}\](?::[0-9]+)?|unix:)"
+PRIVATE = (
+    r"(?:(?:::ffff:)?(?:10|127|192\.168|172\.(?:1[6-9]|2[0-9]|3[01]))\.|\[?f[cd][0-9a-f]{2}:|\[?::1\b|unix:)"
+)
+# A client's port has five digits, and one that a server listens on nearly always has fewer.
+LISTENER = rf"(?:{V4}|\[{V6}\]):[0-9]{{1,4}}"
+HOST = r"(?:(?:\*?\.)?(?:[A-Za-z0-9_-]+\.)+[A-Za-z][A-Za-z0-9_-]*\.?|localhost)(?::[0-9]+)?"
+
+# The registered codes, with those of nginx, IIS, Cloudflare and AWS. 000 is a request that got no answer.
+STATUS = (
+    r"(?:000|10[0-3]|20[0-8]|226|30[0-8]|4[0-2][0-9]|43[01]|44[049]|45[01]|46[0-4]|49[4-9]"
+    r"|50[0-9]|51[01]|52[0-7]|530|56[12]|59[89])"
+)
+
+_CLOCK = r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:[.,][0-9]+)?"
+_ZONE = r"(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?| --?[0-9]{2}:?[0-9]{2}| \+[0-9]{2}:?[0-9]{2})?(?: (?:UTC|GMT))?"
+_DATE = (
+    r"(?:[0-9]{4}[-/][0-9]{2}[-/][0-9]{2}[T _]|[0-9]{1,2}[/.-][0-9]{1,2}[/.-][0-9]{4}[: ]"
+    r"|(?:[A-Z][a-z]{2}, )?[0-9]{1,2}[/ -][A-Za-z]{3}[/ -][0-9]{4}[: ])"
+)
+TIME = rf"(?:{_DATE}{_CLOCK}{_ZONE}|[A-Z][a-z]{{2}} [A-Z][a-z]{{2}} [ 0-9]?[0-9] {_CLOCK} [0-9]{{4}})"
