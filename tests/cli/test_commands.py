@@ -2,6 +2,7 @@ import gzip
 import json
 import os
 import pty
+import shlex
 import signal
 import subprocess
 import sys
@@ -171,6 +172,57 @@ def test_ctrl_c_shows_no_traceback(log):
         process.stdin.write(log.read_bytes())
         process.send_signal(signal.SIGINT)
         assert (process.wait(), process.stderr.read().strip()) == (130, b"")
+
+
+@pytest.mark.parametrize("library", ["click", "polars", "pydantic"])
+def test_ctrl_c_while_a_library_loads_shows_no_traceback(library, log):
+    script = f"""
+import signal, sys
+from helios_stream.__main__ import main
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == {library!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt as error:
+                raise ImportError("as a compiled module would") from error
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupter())
+main()
+"""
+    done = subprocess.run([sys.executable, "-c", script, "scan", log], capture_output=True, env=environment())
+    assert (done.returncode, done.stderr) == (130, b"")
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "code"),
+    [
+        ("", [], 1),
+        ("time,host\n", [], 1),
+        ("time,colour\n1772619300,red\n", [], 1),
+        ("time,colour\n1772619300,red\n", ["--categories", "colour"], 0),
+        ("time,host\n1772619300,a\n", ["--incidents"], 1),
+        (VHOST, ["--exclude", "path=/login"], 0),
+    ],
+)
+def test_scan_fails_when_it_read_nothing_of_use(tmp_path, text, flags, code):
+    (tmp_path / "log").write_text(text)
+    assert "Warning: " in helios("scan", tmp_path / "log", *flags, expect=code).stderr
+
+
+def test_check_prints_an_inferred_layout_that_can_be_pinned_and_tells_of_edges(tmp_path):
+    line = COMBINED.replace(" 512 ", " 512 shop.example ").replace("203.0.113.9", "162.158.1.1")
+    (tmp_path / "log").write_text(f'{line} "-"\n{line} "203.0.113.9"\n')
+    done = helios("check", tmp_path / "log")
+    flags = shlex.split(next(text for text in done.stdout.splitlines() if "--format" in text))
+    assert flags[1] == (
+        '$remote_addr $part_2 $part_3 [$time_local] "$request" $status $body_bytes_sent $host '
+        '"$http_referer" "$http_user_agent" "$http_x_forwarded_for"'
+    )
+    pinned = helios("check", tmp_path / "log", *flags).stdout
+    assert pinned.partition("Times:")[2] == done.stdout.partition("Times:")[2] != ""
+    for told in (done, helios("scan", tmp_path / "log", "--json")):
+        assert "Most clients on shop.example are a CDN's edges" in told.stderr
 
 
 def test_simulate_is_seeded_and_writes_its_labels(tmp_path):

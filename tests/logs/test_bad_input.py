@@ -10,11 +10,16 @@ from helios_stream import Settings
 from helios_stream.logs.fields.names import KNOWN
 from helios_stream.logs.lines import MAX_LINE_BYTES, split_lines
 from helios_stream.logs.reader import Reader
+from tests.logs.formats.test_json_by_meaning import SHAPES
+from tests.logs.formats.test_layouts import LAYOUTS, PARTS
 from tests.logs.samples import CASES, ENVELOPES, NATIVE, REQUEST, VHOST, WITH_HEADERS
+from tests.logs.vendors import VENDORS
 from tests.support.reading import read, read_batch, to_bytes
 
 FIELDS = [field for field in KNOWN if field != "timestamp"]
-LINES = [line.encode() for _, line, _ in CASES.values()]
+LINES = [line.encode() for _, line, _ in (*CASES.values(), *VENDORS.values())]
+LINES += [layout.format(**PARTS).encode() for layout, _ in LAYOUTS[::3]]
+LINES += [json.dumps(event).encode() for event in SHAPES[::2]]
 LINES += [wrap(line).encode() for wrap in ENVELOPES.values() for line in (VHOST, json.dumps(NATIVE))]
 PIECES = [
     *(bytes([byte]) for byte in b'"\\{}[],: \t\r\0\xff-#'),

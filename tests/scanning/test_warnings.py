@@ -37,3 +37,7 @@ def test_a_log_that_ends_while_its_entities_learn(warnings, length, is_warned):
 def test_a_field_that_is_unknown_in_nearly_all_windows(warnings):
     assert warnings(hours(24) + events(24, method="GET"))[0].startswith("method is unknown for 96%")
     assert not any("unknown" in one for one in warnings(hours(9) + events(9, method="GET")))
+
+
+def test_times_in_1970(warnings):
+    assert any("Most times are in 1970" in one for one in warnings([{"timestamp": 46085.4, "method": "GET"}]))

@@ -52,6 +52,7 @@ def test_a_misspelt_variable_is_named_and_those_of_kubernetes_are_not():
         ("windw = 5", "unknown setting 'windw'. Did you mean window?"),
         ("window = ", "not valid TOML"),
         ("version = 2", "has format version 2"),
+        ('version = "1.0.0"', "not of Helios: write version = 1"),
         ("top_k = 0", "--top-k 0 is wrong: it should be greater than or equal to 1. It is set in "),
     ],
 )
@@ -100,3 +101,13 @@ def test_a_wrong_value_names_the_cause(values, message):
 )
 def test_p_for_each_category(given, tops):
     assert Settings(baseline_top=given).tops == tops
+
+
+def test_the_version_may_be_in_quotes(tmp_path):
+    (tmp_path / "helios.toml").write_text('version = "1"\ntop_k = 2')
+    assert load(file=tmp_path / "helios.toml").top_k == 2
+
+
+@pytest.mark.parametrize("site", ["https://shop.example/", "http://me@shop.example/a?b", "shop.example/"])
+def test_a_pasted_address_is_cut_to_its_host(site):
+    assert Settings(site=site).site == "shop.example"

@@ -35,7 +35,7 @@ class Clients:
         A header such as CF-Connecting-IP is the last hop, as it is only as good as every proxy before it.
         """
         chain = peer
-        for further in (forwarded_for, _bracketed(connecting_ip)):
+        for further in (forwarded_for, _without_port(connecting_ip)):
             if further.null_count() < len(peer):
                 chain = (further + "," + chain).fill_null(chain).fill_null(further)
         # A lone IPv4 address needs no Python.
@@ -97,9 +97,9 @@ def networks(addresses: pl.Series) -> pl.Series:
     return addresses.str.replace(r"[0-9]+$", "0/24").zip_with(is_v4, v6)
 
 
-def _bracketed(addresses: pl.Series) -> pl.Series:
+def _without_port(addresses: pl.Series) -> pl.Series:
     """CloudFront puts a port after all eight groups of an IPv6 address, without brackets."""
-    return addresses.str.replace(r"^((?:[0-9A-Fa-f]+:){7}[0-9A-Fa-f]+|.*::.*):([0-9]{5})$", "[${1}]:${2}")
+    return addresses.str.replace(r"^((?:[0-9A-Fa-f]+:){7}[0-9A-Fa-f]+):[0-9]+$", "${1}")
 
 
 def _network_v6(text: str) -> str | None:

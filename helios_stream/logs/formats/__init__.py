@@ -1,1 +1,1 @@
-"""Lines to their fields, as text. A format is a row in `text/formats.py` or `json/formats.py`."""
+"""Lines to their fields, as text. `parser.py` chooses among the folders."""

@@ -28,6 +28,7 @@ def time_of(timestamp, **settings):
         ),
         *("20260304T101559Z", "20260304111559+0100", "20260304101559", " 2026-03-04T10:15:59Z "),
         *("04/Mar/2026:06:45:59 -0330", "[4/MAR/2026:10:15:59 +0000]", "Wed, 04 Mar 2026 10:15:59 GMT"),
+        *("Wed Mar  4 10:15:59 2026", "04/Mar/2026:05:15:59.250000 --0500"),
         *(1772619359, 1772619359.999, 1772619359999, 1772619359999999, 1772619359999999999),
         *("1772619359", "1772619359.999", "1772619359999999999", "1.772619359e9", 1.772619359e18),
     ],
@@ -180,6 +181,16 @@ def test_the_site_names_only_lines_without_a_host():
         "blog.example",
         "shop.example",
     ]
+
+
+@pytest.mark.parametrize("cell", ["46085.427083", "46085", "46085,5", "1.77262E+09"])
+def test_what_a_spreadsheet_made_of_a_time_is_rejected(cell):
+    assert "spreadsheet" in read_batch(["time;host", f"{cell};a"]).rejects["reason"].item()
+
+
+def test_a_space_after_a_comma_is_no_part_of_the_value():
+    rows = ["time, host, client_ip, method, path, status", '1772619300, a, 203.0.113.9, GET, /b, "200"']
+    assert list(read(rows)[0].values())[1:] == ["a", "203.0.113.9", "GET", "/b", "200", "unknown"]
 
 
 def test_the_summed_field():

@@ -24,6 +24,13 @@ APACHE = r"%v:%p %h %l %u %t \"%r\" %>s %O \"%{Referer}i\" \"%{User-Agent}i\""
             f"203.0.113.9, 10.0.0.1 10.0.0.2:80 : 10.0.0.3:80 shop.example 1772619300 "
             f'"POST /login" 200 {AGENT}',
         ),
+        *(
+            (
+                f'$msec $remote_addr "$request_method {target}" $status "$http_user_agent"',
+                f'1772619300 203.0.113.9 "POST https://shop.example/login?a=/" 200 "{AGENT}"',
+            )
+            for target in ("$scheme://$host$request_uri", "$scheme://$http_host$uri$is_args$args")
+        ),
         (f'LogFormat "{APACHE}" vhost_combined', VHOST),
         (APACHE.replace("\\", ""), ENVELOPES["syslog"](VHOST)),
         (APACHE, ENVELOPES["docker"](VHOST)),

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from helios_stream.logs.advice import shown
+from tests.logs.samples import VHOST
 from tests.review import traffic
 from tests.review.console.serving import ask, console
 from tests.review.traffic import ATTACK, FIRST_ATTACKED, HOSTILE, HOSTILE_SITE, SHOP, at
@@ -215,3 +216,13 @@ def test_a_form_on_another_site_cannot_give_a_verdict(fleet, new_page, tmp_path)
     page.get_by_role("button").click()
     expect(page.get_by_text("Another site made this request.")).to_be_visible()
     assert ask(fleet.url, "/api/v1/verdicts").json == {"verdicts": []}
+
+
+def test_the_console_says_when_a_sites_clients_are_edges(new_pipeline, new_page):
+    pipeline = new_pipeline()
+    pipeline.produce([VHOST.replace("203.0.113.9", "162.158.1.1").replace("Shop", "<b>shop")] * 20)
+    worker, page = pipeline.start(), new_page()
+    worker.await_ready()
+    page.goto(worker.url)
+    expect(page.locator(".caution")).to_contain_text("Most clients on <b>shop.example are a CDN's edges")
+    expect(page.locator(".caution")).to_contain_text("--trusted-proxies private,cloudflare")
