@@ -35,6 +35,7 @@ _DAMAGE = (
     lzma.LZMAError,
     zipfile.BadZipFile,
     pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
     zstandard.ZstdError,
 )
 

@@ -1,6 +1,7 @@
 """Tables to JSON lines, so that a row is read exactly as a log's line is."""
 
 import io
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
@@ -14,12 +15,14 @@ from helios_stream.logs.lines import to_utf8
 
 _ROWS = 20_000  # A few megabytes of lines.
 _USUAL = {column_key(name): name for names in NAMES.values() for name in reversed(names)}
+_SPELLED = {name.lower() for names in NAMES.values() for name in names}
 
 
 def is_table(given: object) -> bool:
-    """A Polars, pandas or Arrow table. A single column is not one: it may list paths."""
+    """A Polars, pandas or Arrow table, or a dict of columns. One column by itself may list paths."""
     is_arrow = hasattr(given, "__arrow_c_stream__") and hasattr(given, "schema")
-    return isinstance(given, pl.DataFrame | pl.LazyFrame) or _is_pandas(given) or is_arrow
+    is_columns = isinstance(given, dict) and {type(column) for column in given.values()} == {list}
+    return isinstance(given, pl.DataFrame | pl.LazyFrame) or is_columns or _is_pandas(given) or is_arrow
 
 
 def table_lines(table: Any) -> Iterator[bytes]:
@@ -27,9 +30,11 @@ def table_lines(table: Any) -> Iterator[bytes]:
     if _is_pandas(table):
         yield from _pandas_lines(table)
         return
+    # Polars knows zones by name, and pandas writes offsets such as +05:30. With this it takes those too.
+    os.environ.setdefault("POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "1")
     frame = table.lazy() if isinstance(table, pl.DataFrame | pl.LazyFrame) else pl.DataFrame(table).lazy()
+    frame = frame.rename(_renamed(frame.collect_schema()))
     for batch in frame.collect_batches(chunk_size=_ROWS):
-        batch = batch.rename(_renamed(batch.columns))
         if any(kind in str(batch.schema) for kind in ("Binary", "Object")):  # Polars writes neither as JSON.
             yield from record_lines(batch.iter_rows(named=True))
         else:
@@ -67,6 +72,8 @@ def _pandas_lines(frame: Any) -> Iterator[bytes]:
     """Polars would need Arrow for this, and could not take a column of mixed types."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
+    elif frame.index.dtype.kind == "M" and "timestamp" not in frame.columns:  # Times without a name.
+        frame = frame.reset_index(names="timestamp")
     frame = frame.rename(columns=_renamed(map(str, frame.columns)))
     for start in range(0, len(frame), _ROWS):
         some = frame.iloc[start : start + _ROWS].astype(object)
@@ -77,5 +84,9 @@ def _pandas_lines(frame: Any) -> Iterator[bytes]:
 def _renamed(columns: Iterable[str]) -> dict[str, str]:
     """`Client IP` is `client_ip`, as in a CSV header."""
     names = list(columns)
-    usual = {_USUAL[key]: name for name in names if " " in name and (key := column_key(name)) in _USUAL}
+    usual = {
+        _USUAL[key]: name
+        for name in names
+        if name.lower() not in _SPELLED and (key := column_key(name)) in _USUAL
+    }
     return {name: new for new, name in usual.items() if new not in names}

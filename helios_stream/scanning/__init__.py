@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.records import Record
+from helios_stream.errors import SettingsError
 from helios_stream.logs.files import Chunk, as_chunks
 from helios_stream.logs.tables import is_table, record_lines, table_lines
 from helios_stream.scanning.file_scan import FileScan, Paths
@@ -55,8 +56,11 @@ def _sources(given: Any) -> tuple[Paths, Iterator[Chunk] | None]:
         return given, None
     if is_table(given):
         return [], as_chunks("table", table_lines(given))
-    rest = iter(given)
+    rest = iter(given if isinstance(given, Iterable) else [given])
     first = list(islice(rest, 1))
     if first and isinstance(first[0], Mapping):
         return [], as_chunks("list", record_lines(chain(first, rest)))
-    return [*first, *rest], None
+    paths = [*first, *rest]
+    for odd in (one for one in paths if not isinstance(one, str | os.PathLike)):
+        raise SettingsError(f"scan takes paths, dicts or one table, and was given a {type(odd).__name__}.")
+    return paths, None

@@ -44,11 +44,13 @@ TABLES = {
     "polars": lambda: TYPED,
     "lazy": TYPED.lazy,
     "bytes": lambda: TYPED.with_columns(pl.col("path").cast(pl.Binary)),
-    "titles": lambda: TYPED.rename({"client_ip": "Client IP", "status": "Status Code"}),
+    "titles": lambda: TYPED.rename({"client_ip": "Client IP", "status": "Status-Code"}),
     "arrow": TYPED.to_arrow,
     "arrow stream": lambda: pa.RecordBatchReader.from_stream(TYPED.to_arrow()),
     "pandas": lambda: pd.DataFrame(EVENTS),
     "pandas by time": lambda: TYPED.to_pandas().set_index("timestamp"),
+    "pandas by unnamed time": lambda: TYPED.to_pandas().set_index("timestamp").rename_axis(None),
+    "columns": lambda: TYPED.to_dict(as_series=False),
     "dicts": lambda: EVENTS,
     "dicts with times": lambda: iter(TYPED.to_dicts()),
 }
@@ -64,6 +66,15 @@ def test_parquet_by_itself_and_in_an_archive(tmp_path, expected):
     (tmp_path / "b").write_bytes(gzip.compress((tmp_path / "a").read_bytes()))
     assert scan(tmp_path / "a", SETTINGS) == scan(tmp_path / "b", SETTINGS) == expected
     assert "Sample: 29 read, 29 counted" in helios("check", tmp_path / "a").stdout
+
+
+def test_parquet_whose_zone_is_an_offset(tmp_path):
+    pd.DataFrame([NATIVE | {"timestamp": pd.Timestamp("2026-03-04T15:45:00+05:30")}]).to_parquet(
+        tmp_path / "a"
+    )
+    assert (
+        json.loads(helios("scan", tmp_path / "a", "--json").stdout)["window_start"] == "2026-03-04T10:00:00Z"
+    )
 
 
 def test_a_cut_off_parquet_file_is_named(tmp_path):
@@ -93,3 +104,5 @@ def test_a_table_without_requests_and_a_mixed_list_say_what_is_wrong():
         scan(pd.DataFrame({"client_ip": ["203.0.113.9"]}))
     with pytest.raises(SettingsError, match="either dicts or paths"):
         scan([NATIVE, "access.log"])
+    with pytest.raises(SettingsError, match="or one table"):
+        scan([TYPED, TYPED])

@@ -13,6 +13,7 @@ import polars as pl
 from helios_stream.analysis.incidents.known.edges import Ranges
 from helios_stream.errors import SettingsError
 from helios_stream.logs.distinct import each, per_distinct
+from helios_stream.logs.fields.names import CLIENT_HEADERS
 from helios_stream.settings import cdns
 
 _IPV4 = r"^[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}$"
@@ -26,13 +27,18 @@ class Clients:
 
     def __init__(self, trusted_proxies: Sequence[str], databases: Sequence[Path]) -> None:
         self._trusted = Ranges(cdns.expand(trusted_proxies))
+        # A CDN passes on another's header as the client sent it.
+        named = {*trusted_proxies} & cdns.CDNS.keys()
+        self.headers = [
+            header for header, cdn in CLIENT_HEADERS.items() if not named or cdn in (*named, None)
+        ]
         self._databases = [_open(path) for path in databases]
         self._real = lru_cache(1 << 16)(self._walk)
 
     def real(self, peer: pl.Series, forwarded_for: pl.Series, connecting_ip: pl.Series) -> pl.Series:
         """The nearest address that is not a trusted proxy. The client may have forged what lies beyond.
 
-        A header such as CF-Connecting-IP is the last hop, as it is only as good as every proxy before it.
+        `connecting_ip`, from one of `headers`, is the last hop: it is only as good as every proxy before it.
         """
         chain = peer
         for further in (forwarded_for, _without_port(connecting_ip)):
@@ -108,8 +114,8 @@ def _network_v6(text: str) -> str | None:
 
 
 def _packed(hop: str) -> bytes | None:
-    """Read an address, perhaps with a port, brackets or a zone."""
-    hop = hop.strip(' "')
+    """Read an address, perhaps with a label, a port, brackets or a zone."""
+    hop = hop.strip(' "').rpartition(" ")[2]
     if hop.startswith("["):
         hop = hop[1:].partition("]")[0]
     hop = hop.partition("%")[0]

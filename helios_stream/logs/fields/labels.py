@@ -8,7 +8,7 @@ from helios_stream.analysis.cells import UNKNOWN
 from helios_stream.analysis.incidents.known import edges
 from helios_stream.logs.distinct import express, per_distinct
 from helios_stream.logs.fields import clients, paths, user_agents
-from helios_stream.logs.fields.names import CONNECTING_IP, LIKELY_HOST, SOURCES, blank_to_null
+from helios_stream.logs.fields.names import LIKELY_HOST, SOURCES, blank_to_null
 
 MAX_LABEL_CHARS = 256
 METHOD = r"[A-Za-z0-9!#$%&'*+.^_|~-]+"
@@ -26,7 +26,7 @@ _CLEANED = {
     "method": _value.str.to_uppercase(),
     "country": _value.str.to_uppercase(),
     "content_type": _value.str.replace(r"(?s)\s*;.*", "").str.to_lowercase(),
-    "status": _value.str.strip_suffix(".0"),
+    "status": _value.str.replace_all(r"^[A-Z_]+/|\.0+$", ""),  # Some CDNs write TCP_HIT/200.
     "path": paths.PATH,
     "query": _value.str.strip_prefix("?"),
 }
@@ -72,8 +72,12 @@ class Labels:
 
     def _work_out(self, field: str) -> pl.Series:
         if field == "client_ip":
-            chains = (_clean(self._given(name)) for name in ("forwarded_for", CONNECTING_IP))
-            return _clean(self._clients.real(self._given(field), *chains))
+            named = self._given(self._clients.headers[0])
+            for header in self._clients.headers[1:]:
+                named = _clean(named).fill_null(self._given(header))
+            return _clean(
+                self._clients.real(self._given(field), _clean(self._given("forwarded_for")), _clean(named))
+            )
         value = _clean(self._given(field), field)
         if value.has_nulls() and field in SOURCES:
             source = self._source(field).set(value.is_not_null(), None)
@@ -100,7 +104,7 @@ class Labels:
             if (is_absolute := given.str.contains(f"^{start}(?i:https?)://")).any():
                 target = given.set(~is_absolute, None).str.replace(f"^{start}", "")
                 likely = likely.fill_null(_clean(target.str.extract(paths.URL_HOST), "host"))
-        return likely
+        return likely.set(_clean(self._given("host")).is_not_null(), None)
 
     def _source(self, field: str) -> pl.Series:
         (name,) = SOURCES[field]

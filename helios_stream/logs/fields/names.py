@@ -21,52 +21,52 @@ SOURCES: dict[str, tuple[str, ...]] = {
     "query": ("path",),
 }
 
-# The headers in which a CDN or a proxy names the client. They are read as one field.
-CONNECTING_IP = "connecting_ip"
-CLIENT_HEADERS = (
-    "cf-connecting-ip",
-    "fastly-client-ip",
-    "cloudfront-viewer-address",
-    "true-client-ip",
-    "x-real-ip",
-)
+# The headers in which a CDN names the client, each with its CDN. Every one is a field of its own.
+CLIENT_HEADERS = {
+    "cf-connecting-ip": "cloudflare",
+    "fastly-client-ip": "fastly",
+    "cloudfront-viewer-address": "cloudfront",
+    "true-client-ip": None,
+}
 
 # Keys, columns and variables that mean a field, the most trusted first. Letter case never matters.
 _USUAL_NAMES = {
     "timestamp": "timestamp time_iso8601 time_local msec time ts datetime date_time start_time "
-    "EdgeStartTimestamp @timestamp time_stamp event_time",
+    "EdgeStartTimestamp @timestamp time_stamp event_time @t _time TimeGenerated",
     "host": "host http_host x-host-header cs-host cs(Host) server_name vhost authority ClientRequestHost "
-    "request_host virtual_host",
+    "request_host virtual_host server.address domain",
     "client_ip": "client_ip remote_addr remote_ip c-ip id.orig_h remote client ip cs-ip remote_address "
-    "client_addr client_address src_ip source_ip ip_address",
+    "client_addr client_address src_ip source_ip ip_address client.address",
     "forwarded_for": "forwarded_for http_x_forwarded_for x_forwarded_for x-forwarded-for "
-    "cs(X-Forwarded-For) proxy_add_x_forwarded_for xff",
-    CONNECTING_IP: " ".join(
-        f"{name} http_{name.replace('-', '_')} {name.replace('-', '_')} cs({name})" for name in CLIENT_HEADERS
-    ),
-    "method": "method request_method http_method cs-method ClientRequestMethod verb",
-    "path": "path request_uri uri url cs-uri-stem cs-uri ClientRequestURI request_path request_url",
-    "query": "query query_string args cs-uri-query",
-    "request": "request request_line",
+    "cs(X-Forwarded-For) proxy_add_x_forwarded_for xff http_x_real_ip x-real-ip",
+    **{name: f"{name} http_{name.replace('-', '_')} cs({name})" for name in CLIENT_HEADERS},
+    "method": "method request_method http_method cs-method ClientRequestMethod verb "
+    "request_verb http.request.method",
+    "path": "path request_uri uri url cs-uri-stem cs-uri ClientRequestURI request_path request_url "
+    "uri_path url.path",
+    "query": "query query_string args cs-uri-query url.query",
+    "request": "request request_line req",
     "status": "status status_code response_code sc-status code EdgeResponseStatus response_status "
-    "http_status http_code",
+    "http_status http_code elb_status_code http.response.status_code",
     "bytes": "bytes body_bytes_sent bytes_sent sc-bytes size response_body_len EdgeResponseBytes "
-    "response_body_size response_size response_bytes",
+    "response_body_size response_size response_bytes response_length bytes_out sent_bytes",
     "content_type": "content_type sent_http_content_type sc-content-type EdgeResponseContentType",
     "user_agent": "user_agent http_user_agent user-agent cs(User-Agent) agent ClientRequestUserAgent "
-    "cs-user-agent request_user_agent",
+    "cs-user-agent request_user_agent user_agent.original ua",
     "referer": "referer referrer http_referer http_referrer cs(Referer) cs-referer cs-referrer "
     "request_referer",
     "country": "country geoip_country_code geoip2_country_code geoip2_data_country_code http_cf_ipcountry "
     "c-country ClientCountry geo_country_code country_code",
     "upstream": "upstream proxy_upstream_name upstream_cluster",
 }
-# `remoteAddr` is `remote_addr`.
+# `remoteAddr` is `remote_addr`, and `c_ip` is `c-ip`.
 NAMES = {
-    field: tuple(dict.fromkeys([*names.split(), *names.replace("_", "").split()]))
+    field: tuple(
+        dict.fromkeys([*names.split(), *names.replace("_", "").split(), *names.replace("-", "_").split()])
+    )
     for field, names in _USUAL_NAMES.items()
 }
-KNOWN = (*NAMES, *(field for field in SOURCES if field not in NAMES))
+KNOWN = tuple(field for field in NAMES | SOURCES if field not in CLIENT_HEADERS)
 
 # A host from a place that a client's text could fill. It counts only if neither the line nor --site has one.
 LIKELY_HOST = "likely_host"
@@ -100,7 +100,7 @@ def with_sources(fields: Iterable[str]) -> list[str]:
 
 def sources_of(field: str, lacking: bool) -> tuple[str, ...]:
     if field == "client_ip":  # Even when it is there, it may be a proxy's.
-        return ("forwarded_for", CONNECTING_IP)
+        return ("forwarded_for", *CLIENT_HEADERS)
     if field == "host" and lacking:
         return (LIKELY_HOST, "path", "client_ip")
     return SOURCES.get(field, ()) if lacking else ()

@@ -13,10 +13,10 @@ PRIVATE = (
 LISTENER = rf"(?:{V4}|\[{V6}\]):[0-9]{{1,4}}"
 HOST = r"(?:(?:\*?\.)?(?:[A-Za-z0-9_-]+\.)+[A-Za-z][A-Za-z0-9_-]*\.?|localhost)(?::[0-9]+)?"
 
-# The registered codes, with those of nginx, IIS, Cloudflare and AWS. 000 is a request that got no answer.
+# The registered codes, with those of nginx, IIS, Cloudflare and AWS. Under 100, nothing was answered.
 STATUS = (
-    r"(?:000|10[0-3]|20[0-8]|226|30[0-8]|4[0-2][0-9]|43[01]|44[049]|45[01]|46[0-4]|49[4-9]"
-    r"|50[0-9]|51[01]|52[0-7]|530|56[12]|59[89])"
+    r"(?:00[09]|10[0-3]|20[0-8]|226|30[0-8]|4[0-2][0-9]|43[01]|44[049]|45[01]|46[0-4]|49[4-9]"
+    r"|50[0-9]|51[01]|52[0-7]|530|56[12]|59[89]|999)"
 )
 
 _CLOCK = r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:[.,][0-9]+)?"

@@ -28,7 +28,8 @@ CLOUDFLARE, CLOUDFRONT, FASTLY, GOOGLE = "162.158.1.1", "130.176.1.1", "151.101.
         ("cloudflare", {"client_ip": CLIENT, "cf_connecting_ip": FORGED}, CLIENT),
         ("cloudflare", {"client_ip": FASTLY, "cf_connecting_ip": FORGED}, FASTLY),
         ("private", {"client_ip": CLOUDFLARE, "cf_connecting_ip": CLIENT}, CLOUDFLARE),
-        ("fastly", {"client_ip": FASTLY, "Fastly-Client-IP": CLIENT}, CLIENT),
+        ("fastly", {"client_ip": FASTLY, "Fastly-Client-IP": CLIENT, "CF-Connecting-IP": FORGED}, CLIENT),
+        ("private", {"client_ip": "10.0.0.2", "x-real-ip": CLIENT, "CF-Connecting-IP": FORGED}, CLIENT),
         ("fastly", {"client_ip": FASTLY, "xff": CLIENT, "true-client-ip": FORGED}, CLIENT),
         ("cloudfront", {"client_ip": CLOUDFRONT, "CloudFront-Viewer-Address": f"{CLIENT}:51754"}, CLIENT),
         (

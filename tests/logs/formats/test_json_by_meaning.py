@@ -1,6 +1,7 @@
 """JSON in no stock format: nested, in an envelope, or in a batch."""
 
 import json
+from itertools import product
 
 import pytest
 
@@ -9,7 +10,7 @@ from helios_stream.logs.lines import MAX_LINE_BYTES, split_lines
 from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.incidents.followed import Followed
 from tests.logs.samples import AGENT, NATIVE, REQUEST, VHOST
-from tests.logs.vendors import GATEWAY, HEADERS
+from tests.logs.vendors import GATEWAY, HEADERS, KONG, changed
 from tests.support.processes import helios
 from tests.support.reading import CORE, read, read_batch, to_bytes
 
@@ -48,6 +49,10 @@ SHAPES = [
     {"eventTime": TIME, "httpHost": "shop.example", "remoteAddr": CLIENT, "httpMethod": "POST"}
     | {"requestUri": "/login", "statusCode": 200, "userAgent": AGENT},
     {name: value for name, value in NATIVE.items() if name != "method"} | {"request": "POST"},
+    {"@timestamp": TIME, "host": "10.0.0.7", "domain": "shop.example", "clientip": CLIENT, "ua": AGENT}
+    | {"verb": "POST", "request": "/login", "response": 200},
+    NATIVE | {"event_type": "page", "stats": {"db": 3}, "transaction": {"client_ip": "198.51.100.66"}},
+    NATIVE | {"data": {"*": FORGED, "^a$": FORGED, "k" * 99_999: FORGED}},
     {"insertId": "1", "timestamp": SHIPPED, "textPayload": VHOST},
     {"insertId": "1", "timestamp": SHIPPED, "jsonPayload": {"message": VHOST}},
     {"labels": {"host": "node"}, "timestamp": SHIPPED, "line": json.dumps(NATIVE)},
@@ -72,6 +77,42 @@ def test_keys_that_a_client_chose_mean_nothing(where):
     unknown = dict.fromkeys(["host", "client_ip", "status", "user_agent"], "unknown")
     assert read(event) == [REQUEST | unknown]
     assert len(read_batch({"time": TIME, "msg": "got a form", where: sent}).rejects) == 1
+
+
+@pytest.mark.parametrize("outer", [{"method": "POST"}, {}])
+def test_an_object_of_any_name_does_not_displace_the_events_own_fields(outer):
+    own = {name: NATIVE[name] for name in ("timestamp", "host", "client_ip", "status")}
+    (request,) = read(
+        own | outer | {"data": FORGED | {"timestamp": SHIPPED}}, ["host", "client_ip", "status"]
+    )
+    assert request.items() <= REQUEST.items()
+
+
+@pytest.mark.parametrize("key", ["*", "^a$", "k" * 99_999, "a b", "a\\"], ids=lambda key: key[:5])
+def test_a_request_under_an_odd_key_is_rejected_and_stops_nothing(key):
+    assert read_batch([{"time": TIME, key: FORGED}, NATIVE]).rejects["#line"].to_list() == [0]
+
+
+def test_headers_that_only_resemble_the_real_ones_mean_nothing():
+    sent = {"ho-st": "evil.example", "x_forwarded_for": "198.51.100.66", "x" + "-" * 600 + "real-ip": "-"}
+    asked = ASKED | {"remoteAddress": "10.0.0.2", "headers": sent | HEADERS | {"x-forwarded-for": CLIENT}}
+    assert read({"time": TIME, "req": asked, "status": 200}) == [REQUEST]
+
+
+def test_spellings_that_a_client_made_up_do_not_hide_the_real_key():
+    cases = lambda word: ["".join(one) for one in product(*zip(word.upper(), word, strict=True))][:-1]  # noqa: E731
+    query = dict.fromkeys([*cases("method"), *cases("host"), *cases("request")], "x")
+    assert read([changed(KONG, "request", querystring=query), KONG]) == [REQUEST] * 2
+
+
+def test_host_is_the_client_in_tomcats_json():
+    event = {
+        "host": CLIENT,
+        "time": "[04/Mar/2026:10:15:00 +0000]",
+        "request": "GET / HTTP/1.1",
+        "statusCode": "200",
+    }
+    assert read(event, ["host", "client_ip"]) == [{"time": TIME, "host": "unknown", "client_ip": CLIENT}]
 
 
 def test_the_users_own_fields_are_found_beside_a_nested_request():

@@ -67,6 +67,11 @@ LAYOUTS = [
     ('["{host}"] {head} {tail}', WHOLE),
     ("{host}. {head} 0.031 {tail}", WHOLE),
     ("{host} - {head} {tail}", WHOLE),
+    ('{host} - {time} {tail} "{client}"', WHOLE),
+    ('{host} {client} {time} POST {outcome} {referer} {agent} "/login"', WHOLE),
+    ('"{head} {tail}"', NO_HOST),
+    ("{head} {tail} code=502 time=1772000000 size=1 index.php", NO_HOST),
+    ('10.0.0.2 - - {time} {tail} 0.031 {client} "10.0.0.7:80, 10.0.0.8:80"', NO_HOST),
     ("{head} {tail} {host}:443", WHOLE),
     ('{head} {tail} "-" "{host}" sn="_" rt=0.031 ua="10.0.0.7:80"', WHOLE),
     ("{head} {tail} rt=0.031 host={host}", WHOLE),
@@ -97,8 +102,35 @@ def test_layouts_read_the_same_when_mixed():
     assert read([line(layout) for layout, _ in LAYOUTS], FIELDS) == [expected for _, expected in LAYOUTS]
 
 
-def test_a_whole_line_in_quotes():
-    assert read(line('"{head} {tail}"'), FIELDS) == [NO_HOST]
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("host=evil.example, {head} {tail}", {"host": "unknown", "client_ip": "203.0.113.9"}),
+        ("{client} unknown jo.example {time} {tail}", {"host": "unknown"}),
+        ("{time} [client {client}] {tail}", {"client_ip": "203.0.113.9"}),
+        ("5f0c2a1be3d94c6f - - {time} {tail}", {"client_ip": "5f0c2a1be3d94c6f"}),
+        (
+            '192.0.2.80 10.0.0.2 - - {time} {tail} "{client}"',
+            {"host": "192.0.2.80", "client_ip": "203.0.113.9"},
+        ),
+        ('10.0.0.2 - - {time} {request} 403 5 "198.51.100.66" "x" "curl/8"', {"client_ip": "10.0.0.2"}),
+        (
+            "{client} - , 198.51.100.66 {time} {tail} 9 0.1 [web] [] - 5 0.1 200 a",
+            {"client_ip": "203.0.113.9"},
+        ),
+        ('{head} "x" 400 5 "-" "GET /x HTTP/1.1"', {"path": "unknown", "status": "400"}),
+        ('{head} "GET /a"b" 404 5 "-" {agent}', {"path": '/a"b', "status": "404"}),
+        ('{client} - - [04/Mar/2026:11:15:00 +0100 CET] {request} 200 5 "a" "b"', {"time": REQUEST["time"]}),
+        *((f'{{head}} "GET /a" {code} 404 "-" "-"', {"bytes": "404"}) for code in ("009", "999", "0", "-")),
+    ],
+)
+def test_odd_lines(text, expected):
+    assert read(line(text), FIELDS)[0].items() >= expected.items()
+
+
+def test_the_pin_for_an_agent_without_quotes_takes_any_agent():
+    pinned = log_format(read_batch(line("{head} {request} {outcome} " + AGENT)).inferred)
+    assert read(line("{head} {request} {outcome} curl/8 x"), format=pinned)[0]["user_agent"] == "curl/8 x"
 
 
 @pytest.mark.parametrize(
@@ -163,7 +195,9 @@ def test_a_forged_x_forwarded_for_is_no_host_and_is_believed_only_from_a_proxy(f
     assert read([direct, proxied], FIELDS) == [NO_HOST] * 2
 
 
-@pytest.mark.parametrize("sent", ["evil.example", "198.51.100.66", "/etc/passwd", "GET", "404", ""])
+@pytest.mark.parametrize(
+    "sent", ["evil.example", "198.51.100.66", "/etc/passwd", "GET", "404", "", PARTS["time"]]
+)
 def test_garbage_in_place_of_a_request_line_is_no_host_or_client(sent):
     (request,) = read(line('10.0.0.2 - - {time} "{sent}" 400 0 "-" "-"', sent=sent))
     assert (request["host"], request["client_ip"], request["status"]) == ("unknown", "10.0.0.2", "400")

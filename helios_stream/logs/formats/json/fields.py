@@ -62,7 +62,12 @@ class Fields:
         if field == "user_agent":  # One of "-" is an answer. Another field may be under a later name.
             column = self._objects.first(self.paths(field), self._rows)
             return column.fill_null("") if self._format.logs_every_user_agent else column
-        return self._first(self.paths(field))
+        column = self._first(self.paths(field))
+        if (
+            field == "status" and self._format.has_usual_names and self._lacks(column)
+        ):  # As Logstash calls it.
+            column = column.fill_null(self._first(["response"]).str.extract("^([1-5][0-9][0-9])$"))
+        return column
 
     def _time(self) -> pl.Series:
         """`time` may be only the clock, beside `date`. Or it is a duration, and a later name has the time."""
@@ -75,7 +80,9 @@ class Fields:
         clocks = [path for path in paths if path.rpartition(".")[2].strip('"') == "time"]
         clock, date = self._first(clocks), self._first(self._format.paths_of("date"))
         is_clock = clock.str.contains(_CLOCK)
-        joined = (times.zip_with(is_day, date) + " " + clock).set(~(is_clock & (is_odd | is_day)), None)
+        joined = (times.zip_with(is_day, date.str.replace("[T ]00:00:00$", "")) + " " + clock).set(
+            ~(is_clock & (is_odd | is_day)), None
+        )
         is_duration = (is_odd & ~is_clock & (times == clock)).fill_null(False)
         later = self._first([path for path in paths if path not in clocks]).set(~is_duration, None)
         return joined.fill_null(later).fill_null(times)
@@ -83,8 +90,8 @@ class Fields:
     def _host(self) -> pl.Series:
         paths = self.paths("host")
         hosts = self._first(paths)
-        # Many a log_format has the server's address as `host`, and the site as `http_host`.
-        asked = [path for path in paths if path.rpartition(".")[2].strip('"') == "http_host"]
+        # Many a log_format has the server's address as `host`, and the site under another name.
+        asked = [path for path in paths if path.rpartition(".")[2].strip('"') in ("http_host", "domain")]
         if asked and "host" not in self._mapped:
             is_address = (hosts.str.contains(f"^{ADDRESS}$") & self._rows).fill_null(False)
             if is_address.any():

@@ -3,8 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from helios_stream.logs.fields.names import KNOWN, NAMES
+from helios_stream.logs.fields.names import CLIENT_HEADERS, KNOWN, NAMES
 from helios_stream.logs.formats.escapes import Decode
+
+# The request headers that hold a field. No other spelling counts, as a client can send a header of any name.
+HEADERS = {
+    "host": "host :authority",
+    "forwarded_for": "x-forwarded-for x-real-ip",
+    "user_agent": "user-agent user_agent",
+    "referer": "referer",
+    **{name: name for name in CLIENT_HEADERS},
+}
 
 # Each path's value must match its regular expression. A value that is not there counts as empty.
 Condition = Mapping[str, str]
@@ -25,6 +34,7 @@ class JsonFormat:
     host_is_in_url: bool = False
     ignores: tuple[str, ...] = ()  # Usual names that mean something else here.
     gate: str | None = None  # A pattern that the line must have. Looking for it costs less than a signature.
+    unless: str | None = None  # And one that it must not have.
     only_if: Condition = field(default_factory=dict)
     blocked_if: tuple[Condition, ...] = ()  # Any one of them says that the request was blocked.
     decode: Mapping[str, Decode] = field(default_factory=dict)
@@ -35,7 +45,17 @@ class JsonFormat:
 
     def paths_of(self, name: str) -> list[str]:
         own = self.paths.get(name, "").split()
-        if name == "blocked" or (name in KNOWN and not self.has_usual_names):
+        if name == "blocked" or ((name in KNOWN or name in CLIENT_HEADERS) and not self.has_usual_names):
             return own
         usual = [*NAMES.get(name, [name]), *["date"] * (name == "timestamp")]
         return own + [one for one in usual if one not in self.ignores]
+
+
+def header_paths(at: str) -> dict[str, str]:
+    """Where a request's headers are an object. A header that was sent twice may be a list."""
+    return {
+        field: " ".join(
+            f"{at}.{name}[{'*' if field == 'forwarded_for' else 0}] {at}.{name}" for name in names.split()
+        )
+        for field, names in HEADERS.items()
+    }

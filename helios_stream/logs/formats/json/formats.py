@@ -6,6 +6,7 @@ from helios_stream.logs.fields.names import NAMES
 from helios_stream.logs.formats.json.format import JsonFormat
 from helios_stream.logs.formats.json.servers import SERVERS
 from helios_stream.logs.formats.json.services import SERVICES
+from helios_stream.logs.formats.shapes import ADDRESS
 
 # A shipper's record around a line. Its own host and time are never used.
 ENVELOPE = "envelope"
@@ -30,10 +31,9 @@ def _envelope(inner: str, *signature: str, like: str | None = None, gate: str | 
     return JsonFormat(ENVELOPE, (*signature, inner), gate=gate, inner=inner, inner_like=like)
 
 
-# The commonest line by far, which is spared the search for every other format's keys. Lines with a
-# mark of `NOT_NATIVE` go through that search all the same.
-NATIVE = JsonFormat("json", ("timestamp", "method"), has_usual_names=True)
-NOT_NATIVE = r'": ?\{|"agentResponseCode"|"fastly_is_edge"|"waf_block|"rsp_code"'
+# The commonest line by far. It is spared the search for other formats' keys, unless it has one of these.
+_OF_A_VENDOR = '"(?:agentResponseCode|fastly_is_edge|waf_block(?:ed)?|rsp_code)"'
+NATIVE = JsonFormat("json", ("timestamp", "method"), has_usual_names=True, unless=_OF_A_VENDOR)
 
 # The first that fits a line is used.
 JSON_FORMATS = (
@@ -45,11 +45,10 @@ JSON_FORMATS = (
         has_usual_names=True,
         gate='"source_type"',
     ),
+    replace(NESTED, signature=NATIVE.signature, unless=_OF_A_VENDOR),
     NATIVE,
     *SERVICES,
     *SERVERS,
-    replace(NESTED, signature=NATIVE.signature),
-    _native("timestamp", "method"),
     _envelope("message log", like=_LOG_LINE),
     _envelope("textPayload"),  # Google Cloud Logging, as for GKE
     _envelope("jsonPayload.message jsonPayload.log", like=_LOG_LINE),
@@ -62,6 +61,15 @@ JSON_FORMATS = (
     # In the stock Apache parsers of Fluent Bit and Fluentd, `host` is the client.
     JsonFormat(
         "json", ("code", "user", "host"), {"client_ip": "host"}, has_usual_names=True, ignores=("host",)
+    ),
+    # So it is in Tomcat's.
+    JsonFormat(
+        "json",
+        ("statusCode", "request", "host"),
+        {"client_ip": "host"},
+        has_usual_names=True,
+        ignores=("host",),
+        only_if={"host": f"^{ADDRESS}$", _usual("client_ip"): "^$"},
     ),
     _native(_OF_A_REQUEST),
     _envelope("message log", SHIPPER),

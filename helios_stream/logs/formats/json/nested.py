@@ -10,7 +10,8 @@ from functools import lru_cache
 
 import polars as pl
 
-from helios_stream.logs.fields.names import CLIENT_HEADERS, CONNECTING_IP, NAMES, column_key
+from helios_stream.logs.fields.names import NAMES, column_key
+from helios_stream.logs.formats.json.format import HEADERS
 from helios_stream.logs.formats.json.formats import SHIPPER
 
 Keys = tuple[str, ...]
@@ -21,9 +22,13 @@ _VALUE, _LIST, _OBJECTS = "", "list", "objects"
 _TOKEN = r'"(?:[^"\\]|\\.)*"(?:\s*:)?|[\[\]{}]'
 _MAX_DEPTH = 4  # Of the object that holds the request. Shippers add one or two levels each.
 
-_UNWRITABLE = re.compile(r"[\s\\]")  # No path can be written for a key with one of these.
+_USABLE = re.compile(
+    r"[A-Za-z0-9_@.()-]{1,64}"
+)  # Other keys are passed over. Polars takes some for patterns.
+_UNUSABLE = "body"  # What they are called instead, so that nothing under them is searched.
 _NEVER = re.compile(
-    r".*(?:body|query|querystring|params|parameters|args|cookies|headers|labels|annotations|form)"
+    r".*(?:body|query|querystring|params|parameters|args|cookies|headers|labels|annotations|form|upstream)"
+    r"|payload|post|input|variables"
 )
 _REQUESTS = {"request", "req", "httprequest", "http", "requestcontext", "urldetails", "network", "identity"}
 _RESPONSES = {"response", "res", "resp", "httpresponse"}
@@ -34,13 +39,6 @@ _OF_THE_ANSWER = ("status", "bytes", "content_type")
 # What a key means in each kind of object, beside or in place of its usual meaning.
 _IN_REQUEST = {"host": "hostname domain", "path": "original_url target", "user_agent": "ua"}
 _IN_RESPONSE = {"bytes": "length content_length body_bytes"}
-_IN_HEADERS = {
-    "host": "host :authority",
-    "forwarded_for": "x-forwarded-for",
-    CONNECTING_IP: " ".join(CLIENT_HEADERS),
-    "user_agent": "user-agent",
-    "referer": "referer",
-}
 _IN_ANSWERS_HEADERS = {"content_type": "content-type", "bytes": "content-length"}
 _IN_OTHERS = {
     **{name: {"client_ip": "ip address addr", "user_agent": "user_agent"} for name in _CLIENTS},
@@ -70,15 +68,13 @@ def find_paths(outline: str, fields: tuple[str, ...]) -> Paths | None:
             ((*keys, key), [*trees, inner])
             for keys, trees in level
             for key, inner in trees[-1].items()
-            if isinstance(inner, dict)
-            and not _NEVER.fullmatch(column_key(key))
-            and not _UNWRITABLE.search(key)
+            if isinstance(inner, dict) and not _NEVER.fullmatch(column_key(key))
         ]
     return None
 
 
 def _tree(outline: str) -> Tree:
-    """Keys are in lower case, and nothing inside a list is kept."""
+    """Nothing inside a list is kept."""
     top: Tree = {}
     stack: list[tuple[Tree, str]] = []
     tree, key, lists = top, "", 0
@@ -93,14 +89,15 @@ def _tree(outline: str) -> Tree:
         elif token == "}" and stack:
             tree, key = stack.pop()
         elif token.endswith(":"):
-            key = token[1 : token.rindex('"')].encode().lower().decode()
+            key = token[1 : token.rindex('"')]
+            key = key if _USABLE.fullmatch(key) else _UNUSABLE
             tree[key] = _VALUE
     return top
 
 
 def _is_request(found: dict[str, list[str]]) -> bool:
     has_target = "path" in found or "request" in found
-    return has_target and any(field in found for field in ("method", "status", "client_ip", "user_agent"))
+    return "method" in found or (has_target and ("status" in found or "client_ip" in found))
 
 
 def _reach(tree: Tree, keys: Keys, fields: Sequence[str]) -> dict[str, list[str]]:
@@ -120,18 +117,26 @@ def _inner(tree: Tree, keys: Keys, fields: Sequence[str]) -> Iterator[tuple[str,
     is_answer = bool(keys) and column_key(keys[-1]) in _RESPONSES
     for key, inner in tree.items():
         at = (*keys, key)
-        if _UNWRITABLE.search(key):
-            continue
         if column_key(key) in _HEADERS:
-            meanings = _IN_ANSWERS_HEADERS if is_answer else _IN_HEADERS
-            if inner == _OBJECTS:
-                yield from ((f, f"{_path(at)}[name={one}]") for f in meanings for one in meanings[f].split())
-        else:
-            meanings = {} if is_answer else _meanings(key, fields)
-        if meanings and isinstance(inner, dict):
+            yield from _headers(inner, at, _IN_ANSWERS_HEADERS if is_answer else HEADERS)
+        elif isinstance(inner, dict) and not is_answer and (meanings := _meanings(key, fields)):
             yield from ((field, path) for field, own in _own(inner, at, meanings).items() for path in own)
-            if column_key(key) not in _HEADERS:
-                yield from _inner(inner, at, fields)
+            yield from _inner(inner, at, fields)
+
+
+def _headers(headers: Tree | str, keys: Keys, meanings: dict[str, str]) -> Iterator[tuple[str, str]]:
+    """The paths are the same whichever headers a client sent."""
+    for field, name in ((field, name) for field, names in meanings.items() for name in names.split()):
+        if headers == _OBJECTS:
+            yield field, f"{_path(keys)}[name={name}]"
+        elif isinstance(headers, dict):
+            path = _path((*keys, name))
+            yield from ((field, path + _pick(field)), (field, path))
+
+
+def _pick(field: str) -> str:
+    """What to take of a list."""
+    return "[*]" if field == "forwarded_for" else "[0]"
 
 
 def _meanings(key: str, fields: Sequence[str]) -> dict[str, str]:
@@ -152,14 +157,12 @@ def _usual(fields: Sequence[str]) -> dict[str, str]:
 
 def _own(tree: Tree, keys: Keys, meanings: dict[str, str]) -> dict[str, list[str]]:
     present = {
-        column_key(key): (key, inner)
-        for key, inner in reversed(tree.items())
-        if inner in (_VALUE, _LIST) and not _UNWRITABLE.search(key)
+        column_key(key): (key, inner) for key, inner in reversed(tree.items()) if inner in (_VALUE, _LIST)
     }
     found: dict[str, list[str]] = {}
     for field, names in meanings.items():
         for key, kind in (present[name] for name in _normal(names) if name in present):
-            pick = "" if kind == _VALUE else "[*]" if field == "forwarded_for" else "[0]"
+            pick = "" if kind == _VALUE else _pick(field)
             found.setdefault(field, []).append(_path((*keys, key)) + pick)
     return found
 
@@ -173,10 +176,13 @@ def _with_outer(
     found: dict[str, list[str]], keys: Keys, trees: list[Tree], fields: Sequence[str]
 ) -> Paths | None:
     """Add what the objects around the request have. Of a shipper's, that is only the time."""
-    is_shipped = any(key.lower() in trees[0] for key in SHIPPER.split())
+    is_shipped = bool({*SHIPPER.lower().split()} & {key.lower() for key in trees[0]})
     for depth in reversed(range(len(keys))):
-        for field, paths in _own(trees[depth], keys[:depth], _usual(fields)).items():
-            if field in ("timestamp", "date") or not is_shipped:
+        outer = _own(trees[depth], keys[:depth], _usual(fields))
+        for field, paths in outer.items():
+            if "client_ip" in outer and not is_shipped:  # It knows the client, so it is the better witness.
+                found[field] = paths + found.get(field, [])
+            elif field in ("timestamp", "date") or not is_shipped:
                 found.setdefault(field, []).extend(paths)
     if not any('"."' in path or "[" in path for paths in found.values() for path in paths):
         return None

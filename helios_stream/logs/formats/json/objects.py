@@ -9,7 +9,7 @@ never depends on the lines around it.
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -18,7 +18,9 @@ import polars as pl
 from helios_stream.logs.fields.names import blank_to_null
 from helios_stream.logs.formats.json import syntax
 
+# Of one key. A client can make up more, in a query or headers, so the ordinary ones are always looked for.
 _MAX_SPELLINGS = 8
+_MAX_KEYS = 2000  # Far more than all formats ask for. Past that, the hint starts afresh.
 
 
 @dataclass(frozen=True, order=True)
@@ -47,7 +49,7 @@ class JsonPath:
         return column.list.get(int(self.pick), null_on_oob=True) if self.pick else column
 
 
-@cache
+@lru_cache(4096)
 def readings(text: str) -> tuple[JsonPath, ...]:
     """A dotted name is a path into nested objects, or one key with dots in it. Quotes leave no doubt."""
     match = re.fullmatch(r"(.+)\[([0-9]{1,6}|\*|name=.+)\]", text)
@@ -71,11 +73,11 @@ class JsonObjects:
     """`data` is the lines joined. Raises UnsoundError."""
 
     def __init__(self, lines: pl.Series, data: bytes, keys: Keys) -> None:
-        self.keys = keys
+        self.keys = keys = keys if len(keys.spellings) + len(keys.wanted) < _MAX_KEYS else Keys()
         self._lines, self._data = lines, data
         self._nothing = pl.Series(dtype=pl.String).clear(len(lines))
         self._columns: dict[JsonPath, pl.Series] = {}
-        self._unsure: set[str] = set()
+        self._unsure: set[str] = set()  # As they were asked for.
         self._asked: set[JsonPath] = set()
         self._load(keys.wanted or [JsonPath(("",))])
 
@@ -93,10 +95,16 @@ class JsonObjects:
         """Say whether the answers so far were complete. If not, learn the new keys: ask again."""
         self.keys = replace(self.keys, wanted=self.keys.wanted | self._asked)
         known = self.keys.spellings
+        ordinary = {one for key in self._unsure for one in _ordinary(key)}
         unseen = [
             pattern
-            for key in sorted(self._unsure)
+            for key in sorted({*map(_lower, self._unsure)})
             if len(known.get(key, ())) < _MAX_SPELLINGS and (pattern := _other_than(key, known.get(key, ())))
+        ]
+        unseen += [
+            "".join(map(_escape, one))
+            for one in sorted(ordinary)
+            if len(own := known.get(_lower(one), ())) >= _MAX_SPELLINGS and one not in own
         ]
         self._unsure.clear()
         pattern = rf'"(?:{"|".join(unseen)})"[ \t]*:'
@@ -106,19 +114,23 @@ class JsonObjects:
         for match in self._lines.filter(having).str.extract_all(pattern).explode().unique().sort():
             spelling = match[1 : match.rindex('"')]
             key = _lower(spelling)
-            spellings[key] = (*spellings.get(key, ()), spelling)[:_MAX_SPELLINGS]
+            if spelling in ordinary or len(spellings.get(key, ())) < _MAX_SPELLINGS:
+                spellings[key] = (*spellings.get(key, ()), spelling)
         self.keys = replace(self.keys, spellings=spellings)
         return False
 
     def _columns_of(self, names: Iterable[str]) -> Iterator[pl.Series]:
         for path in (path for name in names for path in readings(name)):
             choices = [sorted(self.keys.spellings.get(_lower(key), ())) for key in path.keys]
+            for depth, key in enumerate(path.keys[:-1]):  # Or made-up spellings would multiply.
+                if len(choices[depth]) > _MAX_SPELLINGS // 2:
+                    choices[depth] = [one for one in choices[depth] if one in _ordinary(key)]
             spelled = [JsonPath(keys, path.pick) for keys in product(*choices)]
             self._asked.update(spelled)
             self._load(spelled)
             if path in spelled:
                 yield self._columns[path]
-            self._unsure.update(map(_lower, path.keys))
+            self._unsure.update(path.keys)
             yield from (self._columns[other] for other in spelled if other != path)
 
     def _load(self, paths: Iterable[JsonPath]) -> None:
@@ -137,6 +149,11 @@ def _lower(key: str) -> str:
     return key.encode().lower().decode()
 
 
+@lru_cache(4096)
+def _ordinary(key: str) -> frozenset[str]:
+    return frozenset([key, _lower(key), key.encode().title().decode()])
+
+
 def _place(tree: dict[str, Any], keys: tuple[str, ...], dtype: pl.DataType) -> bool:
     node = tree.setdefault(keys[0], {} if keys[1:] else dtype)
     if isinstance(node, dict):
@@ -148,7 +165,7 @@ def _schema(tree: dict[str, Any]) -> dict[str, pl.DataType]:
     return {key: pl.Struct(_schema(node)) if isinstance(node, dict) else node for key, node in tree.items()}
 
 
-@cache
+@lru_cache(1 << 15)
 def _other_than(key: str, known: tuple[str, ...]) -> str | None:
     """A regular expression for every letter case of the key but the known ones. None if there is none."""
     cases = [sorted({c, c.upper()}) if c.isascii() else [c] for c in key]

@@ -9,7 +9,7 @@ from helios_stream.logs.fields.names import with_sources
 from helios_stream.logs.formats.json import nested, syntax
 from helios_stream.logs.formats.json.fields import Fields
 from helios_stream.logs.formats.json.format import JsonFormat
-from helios_stream.logs.formats.json.formats import ENVELOPE, NATIVE, NOT_NATIVE
+from helios_stream.logs.formats.json.formats import ENVELOPE, NATIVE
 from helios_stream.logs.formats.json.objects import JsonObjects, Keys, UnsoundError
 from helios_stream.logs.formats.parsed import Parsed, split
 
@@ -107,16 +107,16 @@ class JsonParser:
     def _fitting(
         self, objects: JsonObjects, format: JsonFormat, text: pl.Series, rows: pl.Series
     ) -> Iterator[tuple[JsonFormat, pl.Series]]:
-        if format.gate:
-            rows = rows & text.str.contains(format.gate)
+        if format.gate and not (rows := rows & text.str.contains(format.gate)).any():
+            return
         for paths in format.signature:
             if rows.any():
                 names = [paths] if paths in self._mapped.values() else paths.split()
                 rows = rows & objects.first(names, rows).is_not_null()
         condition = {format.inner or "": format.inner_like} if format.inner_like else format.only_if
         rows = Fields(objects, format, self._mapped, rows).meets(condition)
-        if format is NATIVE and rows.any():
-            rows = rows & ~text.str.contains(NOT_NATIVE)
+        if format.unless and rows.any():
+            rows = rows & ~text.str.contains(format.unless)
         if not rows.any():
             return
         if not format.is_nested:

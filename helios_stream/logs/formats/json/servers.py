@@ -1,20 +1,7 @@
 """The JSON of servers, gateways and sensors that a site runs itself. A new format is a row in this table."""
 
 from helios_stream.logs.fields.names import CLIENT_HEADERS
-from helios_stream.logs.formats.json.format import JsonFormat
-
-
-def _headers(at: str) -> dict[str, str]:
-    """Where a request's headers are an object. A header that was sent twice may be a list."""
-    names = {
-        "host": ["host"],
-        "user_agent": ["user-agent"],
-        "referer": ["referer"],
-        "connecting_ip": CLIENT_HEADERS,
-    }
-    paths = {field: " ".join(f"{at}.{one}[0] {at}.{one}" for one in own) for field, own in names.items()}
-    return paths | {"forwarded_for": f"{at}.x-forwarded-for[*] {at}.x-forwarded-for"}
-
+from helios_stream.logs.formats.json.format import JsonFormat, header_paths
 
 _SURICATA = {
     "timestamp": "timestamp",
@@ -34,7 +21,7 @@ SERVERS = (
     JsonFormat(
         "kong",
         ("started_at", "request.method"),
-        _headers("request.headers")
+        header_paths("request.headers")
         | {
             "timestamp": "started_at",
             "client_ip": "client_ip",
@@ -53,7 +40,7 @@ SERVERS = (
     JsonFormat(
         "modsecurity",
         ("transaction.client_ip",),
-        _headers("transaction.request.headers")
+        header_paths("transaction.request.headers")
         | {
             "timestamp": "transaction.unix_timestamp transaction.time_stamp transaction.timestamp",
             "client_ip": "transaction.client_ip",
@@ -79,7 +66,7 @@ SERVERS = (
     JsonFormat(
         "modsecurity",
         ("transaction.remote_address",),
-        _headers("request.headers")
+        header_paths("request.headers")
         | {
             "timestamp": "transaction.time",
             "client_ip": "transaction.remote_address",
@@ -116,7 +103,7 @@ SERVERS = (
             "host": "request.host",
             "client_ip": "request.client_ip request.remote_ip request.remote_addr",
             "forwarded_for": "request.headers.X-Forwarded-For[*]",
-            "connecting_ip": " ".join(f"request.headers.{name}[0]" for name in CLIENT_HEADERS),
+            **{name: f"request.headers.{name}[0]" for name in CLIENT_HEADERS},
             "method": "request.method",
             "path": "request.uri",
             "status": "status",

@@ -6,6 +6,8 @@ from helios_stream.logs.formats.escapes import percents, pluses, twice_encoded
 from helios_stream.logs.formats.json.format import JsonFormat
 from helios_stream.logs.formats.text.headers import CLOUDFRONT_BLOCKED
 
+_FROM_AZURE = "properties.requestUri properties.httpMethod TimeGenerated"
+
 
 def _azure(**fields: str) -> dict[str, str]:
     """The fields lie under `properties`, except in the tables of Log Analytics."""
@@ -110,7 +112,7 @@ SERVICES = (
     ),
     JsonFormat(
         "azure-app-gateway",
-        ("resourceId operationName TimeGenerated category", _property("httpStatus"), _property("httpMethod")),
+        (_FROM_AZURE, _property("httpStatus"), _property("httpMethod")),
         _azure(
             host="originalHost host",
             client_ip="clientIP",
@@ -142,7 +144,7 @@ SERVICES = (
     JsonFormat(
         "azure-front-door",
         (
-            "resourceId operationName TimeGenerated category",
+            _FROM_AZURE,
             _property("httpStatusCode"),
             _property("requestUri"),
         ),

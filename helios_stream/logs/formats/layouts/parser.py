@@ -6,14 +6,12 @@ import polars as pl
 
 from helios_stream.logs.distinct import per_distinct
 from helios_stream.logs.formats.escapes import backslashes
-from helios_stream.logs.formats.layouts.parts import describe, split_parts, values
+from helios_stream.logs.formats.layouts.parts import describe, split_parts, values, without_outer_quotes
 from helios_stream.logs.formats.layouts.roles import Layout, infer
 from helios_stream.logs.formats.parsed import Inferred, Parsed, split
 
 NAME = "combined"
 
-# LiteSpeed can put a whole line in quotes.
-_IN_QUOTES = r'^"([^"]* \[[^"]*\] "[^ ].*)"$'
 _MOST_REPORTED = 20  # The commonest layouts of a batch. The rest are odd clients' doing.
 
 
@@ -21,15 +19,12 @@ def parse_layouts(lines: pl.DataFrame, fields: Sequence[str], parsed: Parsed) ->
     """Parse `#line` and `text`, and return the lines that were refused, each with a `reason`."""
     if lines.is_empty():
         return lines.with_columns(reason=pl.lit(None, pl.String))
-    text = lines["text"]
-    if text.str.starts_with('"').any():
-        text = text.str.replace(_IN_QUOTES, "${1}")
-    parts = split_parts(text)
+    parts = split_parts(without_outer_quotes(lines["text"]))
     described = _descriptions(parts)
     distinct = described.unique(maintain_order=True)
     layouts = [infer(one) for one in distinct]
     numbers = described.replace_strict(distinct, range(len(distinct)), return_dtype=pl.UInt32)
-    _report(layouts, numbers, text, parsed)
+    _report(layouts, numbers, lines["text"], parsed)
 
     reasons = pl.Series([one.refusal for one in layouts], dtype=pl.String).gather(numbers)
     columns = {"#line": lines["#line"]}

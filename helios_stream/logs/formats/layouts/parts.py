@@ -20,21 +20,24 @@ _KEY = r"[A-Za-z_][A-Za-z0-9_.-]*"
 # The first that fits is a part's look. A chain comes first, as a client may write anything at its start.
 _LOOKS = {
     "dash": "-?",
+    "upstreams": rf".*[ ,]{shapes.PRIVATE}[0-9.]*:[0-9]{{1,4}}",
     "chain": rf".*[ ,]{shapes.ADDRESS}",
     "status": shapes.STATUS,
     "epoch": r"[12][0-9]{9}(?:\.[0-9]+|[0-9]{3}|[0-9]{6})?",
-    "code": "[0-9]{3}|0",
+    "zero": "0",
+    "code": "[0-9]{3}",
     "integer": "[0-9]+",
     "number": r"[0-9]+(?:\.[0-9]+)?(?:[mµun]?s)?",
     "listener": shapes.LISTENER,
     "address": shapes.ADDRESS,
     "date and clock": "[0-9-]{10} [0-9:]{8}",
-    "time": shapes.TIME,
+    "time": f"{shapes.TIME}(?: [A-Z]{{3,5}})?",
     "request": rf"{METHOD} .* HTTP/[0-9.]+|{USUAL_METHOD} (?:/|[a-z]+://).*",
     "method": USUAL_METHOD,
     "protocol": r"HTTP/[0-9](?:\.[0-9])?",
     "path": r"/.*|\*",
     "url": r"[A-Za-z][A-Za-z0-9+.-]*://.*",
+    "file": r"[^ ]+\.(?:php|html?|jsp|aspx?|js|css|sock)",
     "host": shapes.HOST,
     "agent": r"[A-Za-z][\w.!+ -]*(?:/| v)v?[0-9].*|Mozilla.*",
     "level": r"(?:[a-z0-9_]*:)?(?:debug|info|notice|warn|error|crit|alert|emerg)",
@@ -44,7 +47,7 @@ _LOOKS = {
 _KEYED = ("timestamp", "host", "client_ip", "forwarded_for", "method", "path", "request", "status", "bytes")
 _FIELD_OF_KEY = {
     column_key(name): field for field in (*_KEYED, "user_agent", "referer") for name in NAMES[field]
-}
+} | {"ua": "other"}  # In nginx's own example of timings, that is the upstream's address.
 
 
 class Part(NamedTuple):
@@ -53,6 +56,13 @@ class Part(NamedTuple):
     wrap: str  # bare, quoted or bracketed
     look: str
     key: str
+
+
+def without_outer_quotes(lines: pl.Series) -> pl.Series:
+    """LiteSpeed can put a whole line in quotes."""
+    if not lines.str.starts_with('"').any():
+        return lines
+    return lines.str.replace(r'^"([^"]* \[[^"]*\] "[^ ].*)"$', "${1}")
 
 
 def split_parts(lines: pl.Series) -> pl.Series:

@@ -6,7 +6,13 @@ from collections.abc import Sequence
 import polars as pl
 
 from helios_stream.logs.fields.names import LIKELY_HOST
-from helios_stream.logs.formats.layouts.parts import split_parts, values
+from helios_stream.logs.formats.layouts.parts import (
+    describe,
+    read_description,
+    split_parts,
+    values,
+    without_outer_quotes,
+)
 from helios_stream.logs.formats.parsed import Inferred
 from helios_stream.logs.formats.text.log_format import SHAPES
 
@@ -33,8 +39,16 @@ def log_format(inferred: Sequence[Inferred]) -> str:
     least = min(_COMMON * sum(one.lines for one in inferred), max(one.lines for one in inferred))
     chosen = max((one for one in inferred if one.lines >= least), key=lambda one: (len(one.roles), one.lines))
     fields = {at: name for name, at in reversed(list(chosen.roles.items()))}
-    parts = split_parts(pl.Series([chosen.example]))[0]
-    written, rest = "", chosen.example
+    example = without_outer_quotes(pl.Series([chosen.example]))
+    parts, quote = split_parts(example)[0], "" if example[0] == chosen.example else '"'
+    looks = [part.look for part in read_description(",".join(describe(parts)))]
+    if "user_agent" not in chosen.roles and "agent" in looks:  # It has no quotes, so it runs to the end.
+        parts = parts.head(looks.index("agent") + 1)
+        fields[len(parts) - 1] = "user_agent"
+    after_agent = chosen.roles.get("user_agent", len(parts)) + 1
+    if "forwarded_for" not in chosen.roles and parts[after_agent : after_agent + 1].to_list() == ['"-"']:
+        fields.setdefault(after_agent, "forwarded_for")  # A line that has it there would be read so.
+    written, rest = quote, str(example[0])
     for at, (part, value) in enumerate(zip(parts, values(parts), strict=True)):
         space, _, rest = rest.partition(part)
         names = _VARIABLES[fields[at]].split() if at in fields else [f"part_{at + 1}"]
@@ -45,4 +59,4 @@ def log_format(inferred: Sequence[Inferred]) -> str:
             else len(part.rstrip(",;")) - part.rstrip(",;").endswith(('"', "]", ")"))
         )
         written += f"{space}{part[:cut]}${name}{part[cut + len(value) :]}"
-    return written.replace("\t", "\\t")
+    return (written + quote).replace("\t", "\\t")

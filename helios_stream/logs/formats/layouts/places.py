@@ -7,7 +7,7 @@ from helios_stream.logs.formats.layouts.parts import MAX_PARTS, Part
 SINGLE = ("address", "private address")
 ADDRESSES = (*SINGLE, "listener", "private listener", "chain")
 TIMES = ("time", "date and clock")
-INTEGERS = ("status", "code", "integer", "epoch")
+INTEGERS = ("status", "code", "zero", "integer", "epoch")
 NUMBERS = (*INTEGERS, "number")
 UNQUOTED = ("bare", "bracketed")
 

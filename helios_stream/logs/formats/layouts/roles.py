@@ -1,7 +1,7 @@
 """Infers which part of a line is which field, from the parts' looks and places alone.
 
 A client chooses its user name, request line, referer, user agent and X-Forwarded-For, and can give each any
-look. So where a stock format has one of them, the place decides and the look counts for nothing.
+look. So where a stock format has one of them, no look makes it the client, the host, the status or the time.
 """
 
 from dataclasses import dataclass, field
@@ -26,19 +26,12 @@ _NO_HEADER = "a W3C row without its #Fields line"
 _TWO_REQUESTS = "two of its parts could be the request line; describe it with --format"
 _TWO_STATUSES = "two of its numbers could be the status; describe it with --format"
 
+_REQUEST_IN_DOUBT = "A later part looks more like the request line than the one in its place."
 _STATUS_IN_DOUBT = "The status is not in its usual place, so a size could pass for it."
 _SIZE_IN_DOUBT = "It is not clear which number is the size."
 _LOOSE_AGENT = "The user agent is not in quotes, so what follows it was passed over."
 
-# What the value of a key must look like. `time=0.003` is a duration.
-_KEY_LOOKS = {
-    "timestamp": (*TIMES, "epoch"),
-    "status": ("status", "code"),
-    "bytes": INTEGERS,
-    "user_agent": None,
-    "referer": None,
-}
-_CODES = ("status", "code")
+_CODES = ("status", "code", "zero")
 _PROSE_WORDS = 3  # So many bare words in a row are a sentence.
 
 
@@ -60,8 +53,6 @@ def infer(described: str) -> Layout:
         _find_request(places)
         _refuse_prose(places)
         _distrust_loose_agent(places)
-        for name, looks in _KEY_LOOKS.items():
-            places.take(name, places.find(looks, keys=[name]))
         _find_status(places)
         _find_time(places)
         _find_size(places)
@@ -86,11 +77,19 @@ def _find_request(places: Places) -> None:
     ]
     methods = places.find(["method"], before=min([first, *garbage]), keys=None)
     paths = places.find(["path", "url"], after=methods[0], before=first, keys=None) if methods else []
+    paths = [at for at in paths if at == methods[0] + 1 or places.look(at) == "path"]  # Not the referer.
     if paths and (not lines or places.find(["status"], after=paths[0], before=first)):
         if places.parts[0] == Part("bare", "date and clock", "") and places.look(paths[0] + 1) != "protocol":
             raise RefusedError(_NO_HEADER)
         places.take("method", methods)
         places.take("path", paths)
+    elif (
+        lines
+        and garbage
+        and places.find(wraps=["quoted"], after=garbage[0], before=first)[:1] == [garbage[0] + 3]
+    ):
+        places.take("request", garbage)  # The other is the user agent.
+        places.doubt(_REQUEST_IN_DOUBT, True)
     elif lines:
         if garbage or (lines[1:] and not places.find(_CODES, before=lines[1], keys=None)):
             raise RefusedError(_TWO_REQUESTS)
@@ -131,21 +130,24 @@ def _find_status(places: Places) -> None:
     known = [at for at in near if places.look(at) == "status"]
     earlier = places.find(["status"], before=request)
     elsewhere = earlier + places.find(["status"], UNQUOTED, after=end)
-    is_stock = places.look(request + 1) in (*_CODES, "dash") and places.look(request + 2) in (
-        *INTEGERS,
-        "dash",
-    )
-    if "status" in places.roles:
-        return
+    first, second = places.look(request + 1), places.look(request + 2)
+    is_stock = first in (*_CODES, "dash") and second in (*INTEGERS, "dash")
     if known and earlier and len(near) == 1:
         raise RefusedError(_TWO_STATUSES)
+    # A request that got no answer, with a size that looks like a code.
+    is_unanswered = first in ("dash", "zero") and max(near, default=0) == request + 2
     found = (
-        known or [request + 1] * is_stock or elsewhere or [at for at in near[:1] if places.look(at) == "code"]
+        [request + 1] * is_unanswered
+        or known
+        or [request + 1] * is_stock
+        or places.find(_CODES, keys=["status"])
+        or elsewhere
+        or [at for at in near[:1] if places.look(at) in _CODES]
     )
     if not found:
         raise RefusedError(NO_STATUS)
     places.take("status", found)
-    is_first = known[0] == near[0] if known else not places.find(["status"])
+    is_first = found[0] == near[0] if known else not places.find(["status"])
     places.doubt(_STATUS_IN_DOUBT, not is_first)
 
 
@@ -153,6 +155,7 @@ def _find_time(places: Places) -> None:
     """The last before the request, as a shipper puts its own in front."""
     for looks in (TIMES, ["epoch"]):
         places.take("timestamp", places.find(looks, before=places.request)[::-1])
+        places.take("timestamp", places.find(looks, keys=["timestamp"]))
         places.take("timestamp", places.find(looks, UNQUOTED) + places.find(looks)[::-1])
     places.take("timestamp", places.find(TIMES, keys=["other"]))
     if "timestamp" not in places.roles:
@@ -161,11 +164,12 @@ def _find_time(places: Places) -> None:
 
 def _find_size(places: Places) -> None:
     """It follows the status, or is the only other integer."""
-    if "bytes" in places.roles:
-        return
     after = places.roles["status"] + 1
     integers = places.find(INTEGERS)
     is_next = after in integers or after in places.find(["dash"], [*UNQUOTED, places.parts[after - 1].wrap])
+    if not is_next and (keyed := places.find(INTEGERS, keys=["bytes"])):
+        places.take("bytes", keyed)
+        return
     unquoted = places.find(INTEGERS, UNQUOTED)
     places.take("bytes", [after] if is_next else unquoted * (len(unquoted) == 1))
     if after in integers:
@@ -178,6 +182,8 @@ def _find_size(places: Places) -> None:
 
 def _find_headers(places: Places) -> list[int]:
     """Give the places where the combined format has the referer and the user agent, and distrust them."""
+    for name in ("referer", "user_agent"):
+        places.take(name, places.find(wraps=["quoted"], keys=[name]))
     quoted = places.find(wraps=["quoted"])
     if places.parts[places.roles["status"]].wrap == "quoted":
         quoted = [at for at in quoted if places.look(at) not in NUMBERS]
@@ -190,7 +196,11 @@ def _find_headers(places: Places) -> list[int]:
         headers = after[:lacking]
 
     agents = places.find(["agent"], ["quoted"], keys=("", "other"))
-    plain = [at for at in headers if places.look(at) != "url" and (headers[1:] or places.look(at) != "dash")]
+    plain = [
+        at
+        for at in headers
+        if places.look(at) != "url" and (headers[1:] or places.look(at) not in ("dash", "path"))
+    ]
     places.take("user_agent", [at for at in headers[1:] if at in agents] + agents + plain[::-1])
     agent = places.roles.get("user_agent", len(places.parts))
     others = [at for at in headers if at != agent and agent in headers]

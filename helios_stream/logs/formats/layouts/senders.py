@@ -30,9 +30,11 @@ def distrust_user(places: Places) -> None:
     address = min(places.find(ADDRESSES, before=end), default=end)
     own = [at for at in dashes if at > address]
     if dashes and dashes[0] < address and address + 1 not in own and (user := _user(places, dashes[0])):
-        if address in user and places.look(dashes[0] - 1) in _NAMES:
+        if address in user and places.look(dashes[0] - 1) != "dash":
             raise RefusedError(_TWO_CLIENTS)
         places.distrusted |= user
+    if places.look(address + 1) == "word":  # An answer from identd, in place of the dash.
+        places.distrusted |= _user(places, address + 1)
     for dash in own[:1]:
         places.distrusted |= _user(places, dash, follows_address=places.look(dash - 1) in ADDRESSES)
 
@@ -40,8 +42,10 @@ def distrust_user(places: Places) -> None:
 def _user(places: Places, dash: int, follows_address: bool = False) -> set[int]:
     """The places from a dash to the time. Where the time has been, they end with the request."""
     end = min(places.find(wraps=["quoted"], after=dash, keys=None), default=len(places.parts))
-    if times := places.find(TIMES, after=dash, before=end + 1):
-        end = times[-1]
+    if times := places.find(TIMES, after=dash, before=end)[::-1] + places.find(
+        TIMES, after=dash, before=end + 1
+    ):
+        end = times[0]
     elif follows_address:
         end = min([end, *places.find(["method", "request"], after=dash, keys=None)])
     else:
@@ -51,40 +55,39 @@ def _user(places: Places, dash: int, follows_address: bool = False) -> set[int]:
 
 def find_client(places: Places, headers: list[int]) -> None:
     """Find the address that connected, and the chain that it forwarded."""
-    head = places.find(ADDRESSES, before=places.request)
+    # What a client put in front of a leading chain may look like a key.
+    head = places.find(["chain"], before=1, keys=None) + places.find(ADDRESSES, before=places.request)
     bare = places.find(SINGLE, ["bare"], before=places.request)
     places.take("client_ip", bare[:2][::-1] + [at for at in head[::-1] if places.look(at) in SINGLE])
     places.take("client_ip", [at for at in head if places.look(at) != "chain"])
-    if not head:  # A name that the server looked up, a keyed address, or one after the request.
+    stock = [at for at in places.find([*SINGLE, "chain", "listener"], ["quoted"]) if at - 1 in headers[1:]]
+    if not head:
+        places.take("client_ip", places.find(ADDRESSES, keys=["client_ip"]) + places.find(SINGLE, UNQUOTED))
+    if not (head or stock or places.find(_PUBLIC)):  # A name that the server looked up, or a hash.
         time = places.roles["timestamp"]
         named = [at - 1 for at in places.find(["dash"], ["bare"], before=time)[:1] if time < places.request]
-        places.take("client_ip", [at for at in named if at in places.find(_NAMES, ["bare"])])
-        places.take("client_ip", places.find(ADDRESSES, keys=["client_ip"]) + places.find(SINGLE, UNQUOTED))
+        places.take("client_ip", [at for at in named if at in places.find([*_NAMES, "id"], ["bare"])])
     peer = places.roles.get("client_ip", -1)
 
+    if not places.find(["chain"], before=places.request):
+        places.take("forwarded_for", stock)
     if len(bare) > 1 and bare[0] < peer:  # X-Forwarded-For, or else a host that was asked for by address.
         both_public = places.look(bare[0]) == places.look(peer) == "address"
         places.doubt(_TWO_ADDRESSES, both_public)
-        if places.look(bare[0]) == "address":
-            places.take("forwarded_for", bare)
-        if both_public or places.look(bare[0]) != "address":
-            places.take(LIKELY_HOST, bare)
-    places.take("forwarded_for", places.find([*SINGLE, "chain"], before=places.request))
-    _find_later_chain(places, headers)
+        places.take("forwarded_for", bare * (places.look(bare[0]) == "address"))
+        places.take(LIKELY_HOST, bare * (both_public or places.roles.get("forwarded_for") != bare[0]))
+    places.take("forwarded_for", [at for at in head if at in places.find([*SINGLE, "chain"], keys=None)])
+    _find_later_chain(places)
     taken = {places.look(places.roles.get(name, -1)) for name in ("client_ip", "forwarded_for")}
     places.doubt(_ADDRESS_IN_DOUBT, not _PUBLIC & taken and _PUBLIC & {part.look for part in places.parts})
 
 
-def _find_later_chain(places: Places, headers: list[int]) -> None:
+def _find_later_chain(places: Places) -> None:
     """A private address by itself is as likely the server's or the upstream's, and changes nothing."""
-    stock = [at for at in places.find([*SINGLE, "chain", "listener"], ["quoted"]) if at - 1 in headers[1:]]
-    places.take("forwarded_for", stock + places.find(ADDRESSES, keys=["forwarded_for"]))
+    places.take("forwarded_for", places.find(ADDRESSES, keys=["forwarded_for"]))
     if "forwarded_for" in places.roles:
         return
     chains = places.find(_PUBLIC, after=places.request)
-    if not chains and headers[1:] and places.roles.get("user_agent", -1) > headers[1]:
-        chains = [at for at in headers if places.look(at) in _PUBLIC]
-        places.doubt(_ADDRESS_IN_DOUBT, chains)
     places.doubt(_SEVERAL_CHAINS, chains[1:])
     places.take("forwarded_for", chains * (len(chains) == 1))
 
@@ -107,7 +110,9 @@ def find_host(places: Places, headers: list[int]) -> None:
     places.doubt(_SEVERAL_HOSTS, sure[1:])
     if "host" in places.roles:
         return
-    likely = places.find(["host", *ADDRESSES, "word"], keys=["host"]) or places.find(["host"])
+    likely = places.find(
+        ["host", *SINGLE, "listener", "private listener", "word"], keys=["host"]
+    ) or places.find(["host"])
     places.doubt(_SEVERAL_HOSTS, likely[1:])
     places.take(LIKELY_HOST, likely * (len(likely) == 1))
     places.doubt(_HOST_IN_DOUBT, not likely and "host" in map(places.look, places.distrusted))

@@ -16,7 +16,7 @@ _HOP = r'[^ ",]+'
 # Who sent the request, up to the time.
 _PLAIN = rf"(?P<first>{_HOP}) (?:(?P<second>[0-9a-f.:]+) )?- [^ ]+ \[(?P<timestamp>[0-9][^\]]+)\]"
 _CHAINED = (
-    rf'(?:(?P<vhost>{_HOP}) )??"?(?P<chain>{_HOP}(?: ?, ?{_HOP})+|{ADDRESS}")"?'
+    rf'(?:(?P<vhost>{_HOP}) )??"?(?P<chain>[^ ",-][^ ",]*(?: ?, ?{_HOP})+|{ADDRESS}")"?'
     rf"(?: (?P<peer>{ADDRESS}))? (?:.*? )??{_CLF_TIME}"
 )
 _LOOSE = (
@@ -73,7 +73,7 @@ UNESCAPED = TextFormat(
     [
         rf'{_LOOSE} "(?P<request>{request})" (?P<status>{status}) (?P<bytes>[0-9]+|-)'
         r'(?: "(?P<referer>.*?)" "(?P<user_agent>.*)"(?: .*)?| [^"].*| "[^"]*")?'
-        for request, status in [(rf"{METHOD} .*? HTTP/[0-9.]+", "[0-9]{3}|0|-"), (".*?", "400")]
+        for request, status in [(rf"{METHOD} (?:.*? HTTP/[0-9.]+|[^ ]*)", "[0-9]{3}|0|-"), (".*?", "400")]
     ],
     derived=_WHO,
 )
