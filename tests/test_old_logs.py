@@ -46,7 +46,7 @@ def test_wrong_history_is_named(new_pipeline, tmp_path):
     pipeline = new_pipeline()
     pipeline.produce(events(9))
     (tmp_path / "notes.txt").write_text("Not a log.\n")
-    (tmp_path / "hostless").write_text("\n".join(map(json.dumps, events(0, host=None))))
+    (tmp_path / "hostless").write_text("\n".join(map(json.dumps, events(0, host=None, method="GET"))))
     for name, code, message in [
         ("absent*", 2, "matches --history"),
         ("notes.txt", 1, "No line is a request"),

@@ -8,7 +8,7 @@ from importlib import import_module
 
 import click
 
-from helios_stream.cli import interrupts
+from helios_stream.cli.start import INTERRUPTED, restore_ctrl_c
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.version import __version__
 
@@ -31,7 +31,7 @@ COMMANDS = {
 
 def after_imports() -> None:
     """Set up the process, once a command's libraries are loaded."""
-    interrupts.restore()
+    restore_ctrl_c()
     # Each Kafka message is an object that the collector tracks, though it is in no cycle.
     gc.freeze()
     gc.set_threshold(200_000)
@@ -82,7 +82,7 @@ def main() -> None:
         click.echo(f"helios: {error}", err=True)
         code = 2 if isinstance(error, SettingsError) else 1
     except (click.Abort, KeyboardInterrupt):
-        code = interrupts.INTERRUPTED
+        code = INTERRUPTED
     except OSError as error:
         # What is still buffered must not fail again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

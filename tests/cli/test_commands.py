@@ -178,7 +178,7 @@ def test_ctrl_c_shows_no_traceback(log):
 def test_ctrl_c_while_a_library_loads_shows_no_traceback(library, log):
     script = f"""
 import signal, sys
-from helios_stream.__main__ import main
+from helios_stream.cli.start import start
 class Interrupter:
     def find_spec(self, name, *_):
         if name == {library!r}:
@@ -188,7 +188,7 @@ class Interrupter:
                 raise ImportError("as a compiled module would") from error
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.meta_path.insert(0, Interrupter())
-main()
+start()
 """
     done = subprocess.run([sys.executable, "-c", script, "scan", log], capture_output=True, env=environment())
     assert (done.returncode, done.stderr) == (130, b"")

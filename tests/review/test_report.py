@@ -173,5 +173,5 @@ def test_views_past_the_byte_budget_go_with_their_links(log, command, tmp_path, 
 
 def test_an_empty_log_gives_a_report_that_says_so(command, tmp_path):
     (tmp_path / "log").touch()
-    command("scan", "log", "--report", "r.html")
+    command("scan", "log", "--report", "r.html", expect=1)
     assert "The input is empty." in (tmp_path / "r.html").read_text()

@@ -189,7 +189,7 @@ def test_what_a_spreadsheet_made_of_a_time_is_rejected(cell):
 
 
 def test_a_space_after_a_comma_is_no_part_of_the_value():
-    rows = ["time, host, client_ip, method, path, status", '1772619300, a, 203.0.113.9, GET, /b, "200"']
+    rows = ["_time, host, client_ip, method, path, status", '1772619300, a, 203.0.113.9, GET, /b, "200"']
     assert list(read(rows)[0].values())[1:] == ["a", "203.0.113.9", "GET", "/b", "200", "unknown"]
 
 

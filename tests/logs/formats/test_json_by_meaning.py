@@ -112,7 +112,10 @@ def test_host_is_the_client_in_tomcats_json():
         "request": "GET / HTTP/1.1",
         "statusCode": "200",
     }
-    assert read(event, ["host", "client_ip"]) == [{"time": TIME, "host": "unknown", "client_ip": CLIENT}]
+    found = read(
+        [event, event | {"user": "-", "requestHeaders": {"User-Agent": AGENT}}], ["host", "client_ip"]
+    )
+    assert found == [{"time": TIME, "host": "unknown", "client_ip": CLIENT}] * 2
 
 
 def test_the_users_own_fields_are_found_beside_a_nested_request():

@@ -83,7 +83,7 @@ LAYOUTS = [
     ("{host} {client} {time} {request} {outcome} {referer} [" + AGENT + "]", WHOLE),
     ("{client}, {host}, {time}, {request}, 200, 5120, {referer}, {agent}", WHOLE),
     (
-        "time=2026-03-04T10:15:00Z host={host} remote_addr={client} request={request} status=200 "
+        "time=2026-03-04T10:15:00Z host={host} remote_addr={client} request={request} length=412 status=200 "
         "bytes=5120 referer={referer} user_agent={agent}",
         WHOLE,
     ),

@@ -60,7 +60,7 @@ def test_a_stray_timestamp_closes_nothing_and_spoils_no_history(new_pipeline, tm
 
 def test_idle_and_empty_partitions_hold_nothing_up_and_the_last_window_closes_by_the_clock(new_pipeline):
     pipeline = new_pipeline(3, ["--idle-after", "1s", "--window", "2s", "--lateness", "0s"])
-    pipeline.produce([{"timestamp": 1772582400}] * 4, partition=0)
+    pipeline.produce([{"timestamp": 1772582400, "host": "a"}] * 4, partition=0)
     pipeline.start()
     pipeline.await_windows(1)
     assert [record["requests"] for record in pipeline.read()] == [4]

@@ -103,8 +103,13 @@ def _is_request(found: dict[str, list[str]]) -> bool:
 def _reach(tree: Tree, keys: Keys, fields: Sequence[str]) -> dict[str, list[str]]:
     """The paths of each field in an object, and then in those inside it that are about the request."""
     found = _own(tree, keys, _meanings(keys[-1] if keys else "", fields) or _usual(fields))
-    # In the stock Apache parsers of Fluent Bit and Fluentd, `host` is the client.
-    if {"code", "user", "host"} <= tree.keys() and "client_ip" not in found and "host" in found:
+    # In the stock Apache parsers of Fluent Bit and Fluentd, and for Tomcat, `host` is the client.
+    if (
+        "user" in tree
+        and {"code", "statusCode"} & tree.keys()
+        and "client_ip" not in found
+        and "host" in found
+    ):
         found["client_ip"] = found.pop("host")
     # A host beside no request may be the server's own.
     servers = [] if "method" in found or "request" in found else found.pop("host", [])

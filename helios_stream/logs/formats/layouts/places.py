@@ -50,6 +50,10 @@ class Places:
     def look(self, at: int) -> str | None:
         return self.parts[at].look if 0 <= at < len(self.parts) else None
 
+    def unnamed(self, at: int) -> str | None:
+        """The look of a part that has no key, and so takes its meaning from its place."""
+        return None if at >= len(self.parts) or self.parts[at].key else self.look(at)
+
     def take(self, field: str, places: list[int]) -> None:
         """Give the field the first of the places, unless it has one."""
         if places and field not in self.roles:

@@ -71,8 +71,8 @@ def _find_request(places: Places) -> None:
     garbage = [
         at
         for at in places.find(wraps=["quoted"], before=first)
-        if places.look(at + 1) in _CODES
-        and places.look(at + 2) in (*INTEGERS, "dash")
+        if places.unnamed(at + 1) in _CODES
+        and places.unnamed(at + 2) in (*INTEGERS, "dash")
         and (places.look(at - 1) in TIMES or not lines)
     ]
     methods = places.find(["method"], before=min([first, *garbage]), keys=None)
@@ -130,7 +130,7 @@ def _find_status(places: Places) -> None:
     known = [at for at in near if places.look(at) == "status"]
     earlier = places.find(["status"], before=request)
     elsewhere = earlier + places.find(["status"], UNQUOTED, after=end)
-    first, second = places.look(request + 1), places.look(request + 2)
+    first, second = places.unnamed(request + 1), places.unnamed(request + 2)
     is_stock = first in (*_CODES, "dash") and second in (*INTEGERS, "dash")
     if known and earlier and len(near) == 1:
         raise RefusedError(_TWO_STATUSES)

@@ -33,7 +33,7 @@ def distrust_user(places: Places) -> None:
         if address in user and places.look(dashes[0] - 1) != "dash":
             raise RefusedError(_TWO_CLIENTS)
         places.distrusted |= user
-    if places.look(address + 1) == "word":  # An answer from identd, in place of the dash.
+    if places.unnamed(address + 1) == "word":  # An answer from identd, in place of the dash.
         places.distrusted |= _user(places, address + 1)
     for dash in own[:1]:
         places.distrusted |= _user(places, dash, follows_address=places.look(dash - 1) in ADDRESSES)

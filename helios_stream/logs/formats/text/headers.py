@@ -34,7 +34,7 @@ def header_pattern(mapped: Mapping[str, str]) -> str:
     time = "|".join("[ _-]?".join(map(pl.escape_regex, column_key(name))) for name in times)
     name = r'(?: *"?[^0-9,\t;|"\[ \x00][^,\t;|":\[\x00]*"?|"")? *'
     before, after = rf"(?:{name}[{_SEPARATORS}])", rf"(?:[{_SEPARATORS}]{name})"
-    own = rf' *"? *(?i:{time}) *"? *'
+    own = rf' *"? *_?(?i:{time}) *"? *'
     return rf"^(?:(?i:#fields)[:\t][^\x00]*|{before}+{own}{after}*|{own}{after}+)$"
 
 
