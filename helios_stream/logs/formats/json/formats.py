@@ -12,7 +12,7 @@ from helios_stream.logs.formats.shapes import ADDRESS
 ENVELOPE = "envelope"
 SHIPPER = "log source_type @timestamp @metadata file stream _HOSTNAME insertId logName sourcetype kubernetes"
 
-NESTED = JsonFormat("json", (), gate=r'"\s*:\s*\{', is_nested=True)
+NESTED = JsonFormat("json", (), gate=r"[: \t]\{", is_nested=True)
 
 _LOG_LINE = r'^\s*\{.*\}\s*$|[\]0-9}] "|\t.*\t|CEF:[01]\||[A-Z]/[0-9]{3} [0-9]+ [A-Z]'
 _OF_A_REQUEST = "method request_method http_user_agent user_agent remote_addr client_ip browser country"
@@ -32,7 +32,7 @@ def _envelope(inner: str, *signature: str, like: str | None = None, gate: str | 
 
 
 # The commonest line by far. It is spared the search for other formats' keys, unless it has one of these.
-_OF_A_VENDOR = '"(?:agentResponseCode|fastly_is_edge|waf_block(?:ed)?|rsp_code)"'
+_OF_A_VENDOR = '(?:agentResponseCode|fastly_is_edge|waf_block(?:ed)?|rsp_code)" *:'
 NATIVE = JsonFormat("json", ("timestamp", "method"), has_usual_names=True, unless=_OF_A_VENDOR)
 
 # The first that fits a line is used.
