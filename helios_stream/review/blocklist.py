@@ -10,7 +10,7 @@ from typing import Any, cast
 import orjson
 
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity, reaches
-from helios_stream.analysis.incidents.known.edges import is_edge
+from helios_stream.analysis.incidents.known.edges import Ranges, is_edge
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts, address_range, is_for_incidents
 from helios_stream.analysis.incidents.watch import KINDS
 from helios_stream.analysis.records import iso
@@ -70,7 +70,7 @@ def attackers(
     """
     incidents = [one.incident for one in open_incidents if one.incident]
     ranges = {*trusted_proxies, *(name for one in open_incidents for name in one.context.trusted_proxies)}
-    proxies = [ipaddress.ip_network(name) for name in cdns.expand(ranges)]
+    proxies = Ranges(cdns.expand(ranges))
     crowds = {
         (one["entity"], client["address"])
         for one in incidents
@@ -86,7 +86,7 @@ def attackers(
             address, is_crowd = _address(client["address"]), (incident["entity"], client["address"]) in crowds
             if address is None or expires_s <= now or is_crowd or is_edge(str(address)):
                 continue
-            if any(address in proxy for proxy in proxies) or is_benign(address, client, incident):
+            if address.packed in proxies or is_benign(address, client, incident):
                 continue
             entry = entries.setdefault(address, Entry(address))
             entry.expires_s = max(entry.expires_s, expires_s)

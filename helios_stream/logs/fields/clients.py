@@ -10,7 +10,7 @@ import iptocc
 import maxminddb
 import polars as pl
 
-from helios_stream.analysis.incidents.known.edges import Ranges
+from helios_stream.analysis.incidents.known.edges import BY_CDN, Ranges
 from helios_stream.errors import SettingsError
 from helios_stream.logs.distinct import each, per_distinct
 from helios_stream.logs.fields.names import CLIENT_HEADERS
@@ -19,7 +19,6 @@ from helios_stream.settings import cdns
 _IPV4 = r"^[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}$"
 _MAPPED = b"\0" * 10 + b"\xff\xff"
 _MAX_HOPS = 32
-_GOOGLE = Ranges(cdns.expand(["google"]))
 
 
 class Clients:
@@ -41,7 +40,7 @@ class Clients:
         `connecting_ip`, from one of `headers`, is the last hop: it is only as good as every proxy before it.
         """
         chain = peer
-        for further in (forwarded_for, _without_port(connecting_ip)):
+        for further in (forwarded_for, connecting_ip):
             if further.null_count() < len(peer):
                 chain = (further + "," + chain).fill_null(chain).fill_null(further)
         # A lone IPv4 address needs no Python.
@@ -76,7 +75,7 @@ class Clients:
             if address not in self._trusted:
                 break
             # Google's proxy appends the client, and then the load balancer's own public address.
-            is_balancer = address in _GOOGLE
+            is_balancer = address in BY_CDN["google"]
         if client is None:
             return hops[-1].strip() or None  # Perhaps a host name.
         return socket.inet_ntop(socket.AF_INET if len(client) == 4 else socket.AF_INET6, client)
@@ -101,11 +100,6 @@ def networks(addresses: pl.Series) -> pl.Series:
     is_v4 = addresses.str.contains(_IPV4)
     v6 = per_distinct(addresses.set(is_v4, None), each(_network_v6))
     return addresses.str.replace(r"[0-9]+$", "0/24").zip_with(is_v4, v6)
-
-
-def _without_port(addresses: pl.Series) -> pl.Series:
-    """CloudFront puts a port after all eight groups of an IPv6 address, without brackets."""
-    return addresses.str.replace(r"^((?:[0-9A-Fa-f]+:){7}[0-9A-Fa-f]+):[0-9]+$", "${1}")
 
 
 def _network_v6(text: str) -> str | None:

@@ -106,8 +106,9 @@ class Parser:
         """Parse the lines that are JSON, and return the others without their prefixes and envelopes."""
         pending = lines.text.to_frame("text").with_row_index("#line")
         data: bytes | None = lines.data
-        if b"[" in lines.data and (has_records := _open_batches(pending, parsed)) is not None:
-            pending, data = has_records, None
+        has_nesting = b"{" in lines.data and b"[" in lines.data
+        if has_nesting and (with_records := _open_batches(pending, parsed)) is not None:
+            pending, data = with_records, None
         if (is_long := pending["text"].str.len_bytes() > MAX_LINE_BYTES).any():
             pending, data = parsed.reject(pending, is_long, TOO_LONG), None
         text = [pending.clear()]

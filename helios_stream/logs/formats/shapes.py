@@ -3,7 +3,7 @@
 QUOTED = r'(?:[^"\\]|\\.)*'  # What lies between quotes, where a quote is escaped.
 
 V4 = r"[0-9]{1,3}(?:\.[0-9]{1,3}){3}"
-# It has a double colon or at least five single ones, which a clock has not.
+# It has a double colon or at least six single ones, which a clock has not.
 V6 = r"(?:[0-9A-Fa-f:]*::[0-9A-Fa-f:.]*|(?:[0-9A-Fa-f]{1,4}:){6,7}[0-9A-Fa-f.:]+)(?:%[A-Za-z0-9]+)?"
 ADDRESS = rf"(?:{V4}(?::[0-9]+)?|{V6}|\[{V6}\](?::[0-9]+)?|unix:)"
 PRIVATE = (
@@ -19,6 +19,7 @@ STATUS = (
     r"|50[0-9]|51[01]|52[0-7]|530|56[12]|59[89]|999)"
 )
 
+CLOCK_ALONE = r"^[0-9]{1,2}:[0-9]{2}"  # How a time starts whose date is in another field.
 _CLOCK = r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:[.,][0-9]+)?"
 _ZONE = r"(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?| --?[0-9]{2}:?[0-9]{2}| \+[0-9]{2}:?[0-9]{2})?(?: (?:UTC|GMT))?"
 _DATE = (

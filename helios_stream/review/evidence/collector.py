@@ -71,10 +71,8 @@ class Collector:
     def add(self, batch: Batch, lines: Lines, source: Callable[[int], str], only: int | None = None) -> None:
         """`source` says where a line is from. With `only`, other windows' requests are no evidence."""
         # Many requests may be from one line, so here they go by their own numbers.
-        requests, entity = (
-            batch.requests.with_columns(pl.int_range(pl.len()).alias("#line")),
-            self.settings.entity,
-        )
+        requests = batch.requests.with_columns(pl.int_range(pl.len()).alias("#line"))
+        entity = self.settings.entity
 
         def sample(number: int) -> Sample:
             line = batch.requests["#line"][number]

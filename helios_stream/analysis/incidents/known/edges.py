@@ -53,7 +53,7 @@ def _bounds(network: str) -> tuple[bytes, bytes]:
 
 
 _EDGES = Ranges(cdns.expand(cdns.CDNS))
-_BY_CDN = {name: Ranges(cdns.expand([name])) for name in cdns.CDNS}
+BY_CDN = {name: Ranges(cdns.expand([name])) for name in cdns.CDNS}
 
 
 def is_edge(address: str) -> bool:
@@ -66,4 +66,4 @@ def has_edges(network: str) -> bool:
 
 def cdn_of(address: str) -> str | None:
     key = packed(address)
-    return next(name for name, ranges in _BY_CDN.items() if ranges.holds(key)) if _EDGES.holds(key) else None
+    return next(name for name, ranges in BY_CDN.items() if ranges.holds(key)) if _EDGES.holds(key) else None

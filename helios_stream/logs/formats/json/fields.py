@@ -8,9 +8,8 @@ from helios_stream.logs.fields.names import BLOCKED, LIKELY_HOST, sources_of
 from helios_stream.logs.fields.paths import URL_HOST
 from helios_stream.logs.formats.json.format import Condition, JsonFormat
 from helios_stream.logs.formats.json.objects import JsonObjects
-from helios_stream.logs.formats.shapes import ADDRESS
+from helios_stream.logs.formats.shapes import ADDRESS, CLOCK_ALONE
 
-_CLOCK = r"^[0-9]{1,2}:[0-9]{2}"
 _DAY_CHARS = len("2026-03-04")
 
 
@@ -63,9 +62,8 @@ class Fields:
             column = self._objects.first(self.paths(field), self._rows)
             return column.fill_null("") if self._format.logs_every_user_agent else column
         column = self._first(self.paths(field))
-        if (
-            field == "status" and self._format.has_usual_names and self._lacks(column)
-        ):  # As Logstash calls it.
+        if field == "status" and self._format.has_usual_names and self._lacks(column):
+            # Logstash calls it `response`, which elsewhere is an object or a text.
             column = column.fill_null(self._first(["response"]).str.extract("^([1-5][0-9][0-9])$"))
         return column
 
@@ -79,7 +77,7 @@ class Fields:
             return times
         clocks = [path for path in paths if path.rpartition(".")[2].strip('"') == "time"]
         clock, date = self._first(clocks), self._first(self._format.paths_of("date"))
-        is_clock = clock.str.contains(_CLOCK)
+        is_clock = clock.str.contains(CLOCK_ALONE)
         joined = (times.zip_with(is_day, date.str.replace("[T ]00:00:00$", "")) + " " + clock).set(
             ~(is_clock & (is_odd | is_day)), None
         )

@@ -40,8 +40,7 @@ class JsonFormat:
     decode: Mapping[str, Decode] = field(default_factory=dict)
     refusal: str | None = None  # Such lines are not requests, for this reason, unless they were blocked.
     is_nested: bool = False  # Its paths are found in each line, by their names.
-    inner: str | None = None  # For an envelope: the paths to the line inside.
-    inner_like: str | None = None  # And what that line must look like.
+    inner: str = ""  # For an envelope: the paths to the line inside.
 
     def paths_of(self, name: str) -> list[str]:
         own = self.paths.get(name, "").split()
@@ -52,10 +51,18 @@ class JsonFormat:
 
 
 def header_paths(at: str) -> dict[str, str]:
-    """Where a request's headers are an object. A header that was sent twice may be a list."""
+    """Where a request's headers are an object."""
     return {
-        field: " ".join(
-            f"{at}.{name}[{'*' if field == 'forwarded_for' else 0}] {at}.{name}" for name in names.split()
-        )
+        field: " ".join(listed_or_not(f"{at}.{name}", field) for name in names.split())
         for field, names in HEADERS.items()
     }
+
+
+def listed_or_not(path: str, field: str) -> str:
+    """A header that was sent twice may be a list."""
+    return f"{path}{pick(field)} {path}"
+
+
+def pick(field: str) -> str:
+    """What to take of a list."""
+    return "[*]" if field == "forwarded_for" else "[0]"

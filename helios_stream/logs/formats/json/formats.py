@@ -28,7 +28,9 @@ def _native(*signature: str) -> JsonFormat:
 
 
 def _envelope(inner: str, *signature: str, like: str | None = None, gate: str | None = None) -> JsonFormat:
-    return JsonFormat(ENVELOPE, (*signature, inner), gate=gate, inner=inner, inner_like=like)
+    return JsonFormat(
+        ENVELOPE, (*signature, inner), gate=gate, inner=inner, only_if={inner: like} if like else {}
+    )
 
 
 # The commonest line by far. It is spared the search for other formats' keys, unless it has one of these.

@@ -11,7 +11,7 @@ from functools import lru_cache
 import polars as pl
 
 from helios_stream.logs.fields.names import NAMES, column_key
-from helios_stream.logs.formats.json.format import HEADERS
+from helios_stream.logs.formats.json.format import HEADERS, listed_or_not, pick
 from helios_stream.logs.formats.json.formats import SHIPPER
 
 Keys = tuple[str, ...]
@@ -22,9 +22,8 @@ _VALUE, _LIST, _OBJECTS = "", "list", "objects"
 _TOKEN = r'"(?:[^"\\]|\\.)*"(?:\s*:)?|[\[\]{}]'
 _MAX_DEPTH = 4  # Of the object that holds the request. Shippers add one or two levels each.
 
-_USABLE = re.compile(
-    r"[A-Za-z0-9_@.()-]{1,64}"
-)  # Other keys are passed over. Polars takes some for patterns.
+# Other keys are passed over, as Polars takes some for patterns.
+_USABLE = re.compile(r"[A-Za-z0-9_@.()-]{1,64}")
 _UNUSABLE = "body"  # What they are called instead, so that nothing under them is searched.
 _NEVER = re.compile(
     r".*(?:body|query|querystring|params|parameters|args|cookies|headers|labels|annotations|form|upstream)"
@@ -37,7 +36,7 @@ _HEADERS = {"headers", "requestheaders", "reqheaders", "header"}
 _OF_THE_ANSWER = ("status", "bytes", "content_type")
 
 # What a key means in each kind of object, beside or in place of its usual meaning.
-_IN_REQUEST = {"host": "hostname domain", "path": "original_url target", "user_agent": "ua"}
+_IN_REQUEST = {"host": "hostname", "path": "original_url target"}
 _IN_RESPONSE = {"bytes": "length content_length body_bytes"}
 _IN_ANSWERS_HEADERS = {"content_type": "content-type", "bytes": "content-length"}
 _IN_OTHERS = {
@@ -135,13 +134,7 @@ def _headers(headers: Tree | str, keys: Keys, meanings: dict[str, str]) -> Itera
         if headers == _OBJECTS:
             yield field, f"{_path(keys)}[name={name}]"
         elif isinstance(headers, dict):
-            path = _path((*keys, name))
-            yield from ((field, path + _pick(field)), (field, path))
-
-
-def _pick(field: str) -> str:
-    """What to take of a list."""
-    return "[*]" if field == "forwarded_for" else "[0]"
+            yield field, listed_or_not(_path((*keys, name)), field)
 
 
 def _meanings(key: str, fields: Sequence[str]) -> dict[str, str]:
@@ -167,8 +160,7 @@ def _own(tree: Tree, keys: Keys, meanings: dict[str, str]) -> dict[str, list[str
     found: dict[str, list[str]] = {}
     for field, names in meanings.items():
         for key, kind in (present[name] for name in _normal(names) if name in present):
-            pick = "" if kind == _VALUE else _pick(field)
-            found.setdefault(field, []).append(_path((*keys, key)) + pick)
+            found.setdefault(field, []).append(_path((*keys, key)) + ("" if kind == _VALUE else pick(field)))
     return found
 
 

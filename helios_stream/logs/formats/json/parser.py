@@ -113,8 +113,7 @@ class JsonParser:
             if rows.any():
                 names = [paths] if paths in self._mapped.values() else paths.split()
                 rows = rows & objects.first(names, rows).is_not_null()
-        condition = {format.inner or "": format.inner_like} if format.inner_like else format.only_if
-        rows = Fields(objects, format, self._mapped, rows).meets(condition)
+        rows = Fields(objects, format, self._mapped, rows).meets(format.only_if)
         if format.unless and rows.any():
             rows = rows & ~text.str.contains(format.unless)
         if not rows.any():
@@ -134,7 +133,7 @@ class JsonParser:
         self, objects: JsonObjects, format: JsonFormat, lines: pl.DataFrame, rows: pl.Series
     ) -> Claimed:
         if format.name == ENVELOPE:
-            inner = objects.first((format.inner or "").split(), rows).str.replace_all("\n", " ", literal=True)
+            inner = objects.first(format.inner.split(), rows).str.replace_all("\n", " ", literal=True)
             yield split(lines.with_columns(text=inner), rows)[0]
             return
         fields = Fields(objects, format, self._mapped, rows)

@@ -7,6 +7,7 @@ from helios_stream.logs.formats.json.format import JsonFormat
 from helios_stream.logs.formats.text.headers import CLOUDFRONT_BLOCKED
 
 _FROM_AZURE = "properties.requestUri properties.httpMethod TimeGenerated"
+_A_RULES_MATCH = "a rule's match in Azure's firewall log; its access log has the requests"
 
 
 def _azure(**fields: str) -> dict[str, str]:
@@ -96,7 +97,7 @@ SERVICES = (
         (_property("ruleSetType"), _property("requestUri")),
         _azure(host="hostname", client_ip="clientIp", path="requestUri"),
         blocked_if=({_property("action"): "^(?:Blocked|JSChallengeBlock|JSChallengeIssued)$"},),
-        refusal="a rule's match in Azure's firewall log; its access log has the requests",
+        refusal=_A_RULES_MATCH,
     ),
     JsonFormat(
         "azure-front-door",
@@ -108,7 +109,7 @@ SERVICES = (
                 _property("policyMode"): "(?i)^prevention$",
             },
         ),
-        refusal="a rule's match in Azure's firewall log; its access log has the requests",
+        refusal=_A_RULES_MATCH,
     ),
     JsonFormat(
         "azure-app-gateway",
@@ -143,11 +144,7 @@ SERVICES = (
     ),
     JsonFormat(
         "azure-front-door",
-        (
-            _FROM_AZURE,
-            _property("httpStatusCode"),
-            _property("requestUri"),
-        ),
+        (_FROM_AZURE, _property("httpStatusCode"), _property("requestUri")),
         # clientIp is from X-Forwarded-For if the client sent one.
         _azure(
             host="hostName",

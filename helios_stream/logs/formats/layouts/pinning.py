@@ -53,10 +53,7 @@ def log_format(inferred: Sequence[Inferred]) -> str:
         space, _, rest = rest.partition(part)
         names = _VARIABLES[fields[at]].split() if at in fields else [f"part_{at + 1}"]
         name = next((one for one in names if re.fullmatch(SHAPES.get(one, ".*"), value)), names[-1])
-        cut = (
-            part.rindex(value)
-            if value
-            else len(part.rstrip(",;")) - part.rstrip(",;").endswith(('"', "]", ")"))
-        )
+        closed = part.removesuffix(",")
+        cut = part.rindex(value) if value else len(closed) - closed.endswith(('"', "]", ")"))
         written += f"{space}{part[:cut]}${name}{part[cut + len(value) :]}"
     return (written + quote).replace("\t", "\\t")

@@ -9,6 +9,7 @@ import polars as pl
 
 from helios_stream.logs.fields.names import NAMES, column_key
 from helios_stream.logs.formats.escapes import backslashes, pluses, twice_encoded
+from helios_stream.logs.formats.shapes import CLOCK_ALONE
 from helios_stream.logs.formats.text import cef
 from helios_stream.logs.formats.text.parser import TextFormat
 
@@ -103,7 +104,7 @@ def _with_columns(name: str, patterns: Sequence[str], names: Sequence[str], zone
     if date is not None:
         date = date.str.strip_chars('" ')
         time = date if time is None else time.str.strip_chars('" ')
-        is_clock = time.str.contains(r"^[0-9]{1,2}:[0-9]{2}")
+        is_clock = time.str.contains(CLOCK_ALONE)
         derived["timestamp"] = pl.when(is_clock).then(date + " " + time + zone).otherwise(time)
     if (action := format.expression("blocked", {"blocked": "SecurityAction"})) is not None:
         derived["blocked"] = action
