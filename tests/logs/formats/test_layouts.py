@@ -45,6 +45,7 @@ LAYOUTS = [
     ("{head} {request} 200 0.031 5120 {referer} {agent}", NO_HOST),
     ("{head} {request} {outcome} {agent} {referer}", NO_HOST),
     ("0.031 {head} {tail}", NO_HOST),
+    ('{head} {request} "10.5" "200" "5120" {referer} {agent}', NO_HOST),
     ("5f0c2a1be3d94c6f8a7b {head} {tail}", NO_HOST),
     ("2031-01-01T00:00:00Z {head} {tail}", NO_HOST),
     ("- - {head} {tail}", NO_HOST),

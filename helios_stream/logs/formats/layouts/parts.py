@@ -94,7 +94,8 @@ def describe(parts: pl.Series) -> pl.Series:
     looks = (
         pl.when(value.str.contains(f"(?s)^(?:{one})$")).then(pl.lit(name)) for name, one in _LOOKS.items()
     )
-    private = pl.when(value.str.contains(f"^{shapes.PRIVATE}[0-9A-Fa-f.:\\]]*$")).then(pl.lit("private "))
+    is_private = value.str.contains(f"^{shapes.PRIVATE}") & value.str.contains(f"^{shapes.ADDRESS}$")
+    private = pl.when(is_private).then(pl.lit("private "))
     key = text.str.extract(f"^({_KEY})=").str.replace_all("[_-]", "").str.to_lowercase()
     field = pl.when(key.is_not_null()).then(key.replace_strict(_FIELD_OF_KEY, default="other"))
     look = private.fill_null("") + pl.coalesce(*looks, pl.lit("other"))
