@@ -42,9 +42,10 @@ class Cells:
     @classmethod
     def from_frame(cls, frame: pl.DataFrame, categories: Sequence[str]) -> Self:
         """Take one row for each cell: `entity`, the label columns, `requests` and perhaps `value`."""
-        names, codes = zip(
-            *(_encode(frame[column]) for column in [*label_columns(categories), "entity"]), strict=True
+        texts, codes = zip(
+            *(encode(frame[column]) for column in [*label_columns(categories), "entity"]), strict=True
         )
+        names = tuple(one.to_list() for one in texts)
         order = np.argsort(combine(codes, [len(known) for known in names]))
         requests = frame["requests"].cast(pl.Int64)
         value = frame.get_column("value", default=requests).cast(pl.Float64)
@@ -113,14 +114,15 @@ def combine(codes: Sequence[Ints], sizes: Sequence[int]) -> Ints:
     return key
 
 
-def _encode(column: pl.Series) -> tuple[list[str], Ints]:
+def encode(column: pl.Series) -> tuple[pl.Series, Ints]:
+    """Give the distinct texts in order, and each row's place among them. There must be no null."""
     if column.dtype != pl.Categorical:
         column = column.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
     seen = column.unique().sort()
     known = seen.to_physical().to_numpy()
     place = np.empty(known.max(initial=0) + 1, dtype=np.int64)
     place[known] = np.arange(len(known))
-    return seen.to_list(), place[column.to_physical().to_numpy()]
+    return seen.cast(pl.String), place[column.to_physical().to_numpy()]
 
 
 def _code(names: list[str], name: str) -> int:

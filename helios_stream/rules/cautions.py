@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from helios_stream.analysis.cells import Floats, Mask
 from helios_stream.analysis.wording import percent
 from helios_stream.rules.condition import printable
 from helios_stream.rules.harm import browsers, crawlers, lockout, victims
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
+from helios_stream.rules.rows import Rows
 from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE, Backtest
 from helios_stream.rules.traffic import Plan, Traffic
 
@@ -14,7 +14,7 @@ from helios_stream.rules.traffic import Plan, Traffic
 _SHORT_S = 86_400
 
 
-def harms(traffic: Traffic, plan: Plan, backtest: Backtest, stopped: Mask | Floats) -> Iterator[str]:
+def harms(traffic: Traffic, plan: Plan, backtest: Backtest, stopped: Rows) -> Iterator[str]:
     """The reasons why a rule must not block unless it is forced to."""
     if backtest.is_harmful:
         yield (
@@ -31,7 +31,7 @@ def harms(traffic: Traffic, plan: Plan, backtest: Backtest, stopped: Mask | Floa
         )
 
 
-def warnings(traffic: Traffic, plan: Plan, stopped: Mask | Floats) -> Iterator[str]:
+def warnings(traffic: Traffic, plan: Plan, stopped: Rows) -> Iterator[str]:
     if names := crawlers(traffic, stopped):
         yield (
             f"The rule matches requests that call themselves a crawler: {names}. If they are real, blocking "
@@ -54,10 +54,10 @@ def notes(traffic: Traffic, plan: Plan, backtest: Backtest, entity_field: str) -
         yield f"The rule misses {1 - backtest.anomaly_share:.1%} of the anomaly."
     if plan.is_untested and plan.remedy != "ban":
         yield "The first half gave a worse rule. This one is built on both halves, and tested on none."
-    times = traffic.requests.times
+    first_s, last_s = traffic.requests.span
     if not backtest.normal_total:
         yield "There were no normal requests to test against, so the backtest cannot show false matches."
-    elif times.max() - times.min() < _SHORT_S:
+    elif last_s - first_s < _SHORT_S:
         yield "The backtest covers less than a day, so it may have missed visitors who come at other times."
     fields = {clause.field for clause in plan.clauses}
     if "host" not in fields:

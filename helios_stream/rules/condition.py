@@ -9,7 +9,7 @@ Every exporter gives a clause the same meaning, which is what lets one backtest 
 
 import json
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Field = Literal["host", "method", "path", "user_agent", "country", "client_ip"]
 Operator = Literal["equals", "prefix", "suffix", "contains", "network"]
@@ -34,8 +34,7 @@ _QUOTED_CHARS = 200
 _QUOTED_TERMS, _EXAMPLES = 20, 5  # Of a longer list, only examples are shown.
 
 
-@dataclass(frozen=True)
-class Term:
+class Term(NamedTuple):
     operator: Operator
     value: str
 

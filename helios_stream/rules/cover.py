@@ -4,15 +4,20 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
 from helios_stream.analysis.cells import OVERFLOW, UNKNOWN, Floats
 from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS
+from helios_stream.rules.column import Column, network_of
 from helios_stream.rules.condition import Field, Term
-from helios_stream.rules.requests import Column, network_of
+from helios_stream.rules.memory import remembered
+from helios_stream.rules.rows import Rows
 from helios_stream.rules.target import Target
 
 MOST_TERMS = 20
 _SAMPLED_VALUES = 300
 _SAMPLED_CHARS = 1000
+_KEPT = 16  # About what the drafts for one subject ask of one field.
 
 _PRODUCT = re.compile(r"(?<![\w./:+@-])([A-Za-z][\w.-]{2,40}/)([0-9][\w.]{0,30})?", re.ASCII)
 # Browsers name each other: Edge's agent holds "Chrome/", and Chrome's holds "Safari/".
@@ -74,29 +79,36 @@ def common(column: Column, totals: Floats, terms_of: Callable[[str], Iterable[Te
     return sorted(weights, key=lambda term: -weights[term])[:MOST_TERMS]
 
 
-def candidates(target: Target, field: Field, column: Column, anomaly: Floats) -> list[Term]:
-    """Terms worth trying, as the target can hold them, in order of preference.
+def candidates(target: Target, field: Field, column: Column, anomaly: Rows) -> list[Term]:
+    """Terms worth trying, as the target can hold them, in order of preference."""
+    held = (target.express(field, term) for term in _preferred(column, field, anomaly))
+    return list(dict.fromkeys(filter(None, held)))
 
-    A tool's name outlasts its version, so it goes before the whole agent. Elsewhere exact goes first.
-    """
-    exacts = [term for value, _ in column.heaviest(anomaly, MOST_TERMS) if (term := exact(field, value))]
-    others = common(column, anomaly, lambda value: wider(field, value))
-    terms = others + exacts if field == "user_agent" else exacts + others
-    return list(dict.fromkeys(held for term in terms if (held := target.express(field, term))))
+
+@remembered(_KEPT)
+def _preferred(column: Column, field: Field, anomaly: Rows) -> list[Term]:
+    """A tool's name outlasts its version, so it goes before the whole agent. Elsewhere exact goes first."""
+    totals = column.totals(anomaly)
+    exacts = [term for value, _ in column.heaviest(totals, MOST_TERMS) if (term := exact(field, value))]
+    others = common(column, totals, lambda value: wider(field, value))
+    return others + exacts if field == "user_agent" else exacts + others
 
 
 def cover(column: Column, terms: Iterable[Term], worth: Floats, least_gain: float) -> tuple[Term, ...]:
     """Greedily take the term whose values not yet covered are worth most, while that is `least_gain`."""
-    remaining = worth.copy()
-    members = {term: column.matching(term).nonzero()[0] for term in terms}
+    if not (offered := list(terms)):
+        return ()
+    remaining, members = worth.copy(), [column.members(term) for term in offered]
+    codes, owners = np.concatenate(members), np.repeat(np.arange(len(members)), list(map(len, members)))
+    counts = worth[codes] != 0
+    codes, owners = codes[counts], owners[counts]
     chosen: list[Term] = []
-    while members and len(chosen) < MOST_TERMS:
-        gains = {term: round(float(remaining[values].sum()), 9) for term, values in members.items()}
-        best = max(gains, key=gains.__getitem__)
-        if gains[best] < least_gain:
+    while len(chosen) < MOST_TERMS:
+        gains = np.bincount(owners, remaining[codes], len(offered)).round(9)
+        if gains[best := int(gains.argmax())] < least_gain:
             break
-        chosen.append(best)
-        remaining[members.pop(best)] = 0
+        chosen.append(offered[best])
+        remaining[members[best]] = 0
     return tuple(chosen)
 
 
@@ -107,5 +119,6 @@ def with_extra_paths(target: Target, terms: tuple[Term, ...]) -> tuple[Term, ...
     return tuple(dict.fromkeys([*terms, *filter(None, extra)]))
 
 
-def shares(totals: Floats) -> Floats:
-    return totals / max(float(totals.sum()), 1)
+def shares(column: Column, rows: Rows) -> Floats:
+    """Each value's share of the rows' requests."""
+    return column.totals(rows) / max(rows.total, 1)

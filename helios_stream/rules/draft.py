@@ -18,7 +18,7 @@ from helios_stream.rules.requests import Marks, Requests
 from helios_stream.rules.rule import Dropped, Options, Rule, Test, UnsafeRuleError
 from helios_stream.rules.target import Heading, Target
 from helios_stream.rules.targets import aws_waf, cloud_armor, cloudflare, modsecurity, nginx
-from helios_stream.rules.traffic import Plan, Traffic, total
+from helios_stream.rules.traffic import Plan, Traffic, divide
 
 _TARGETS = {
     target.name: target
@@ -51,7 +51,7 @@ def draft_rule(
             f"No request of {quote(entity)} in this window has the pattern, so there is nothing to build "
             "a rule from. Check the labels and the window, and that the log still holds that window."
         )
-    traffic, notes = aim(requests, marks.in_window, marks.in_alert)
+    traffic, notes = aim(requests, requests.all.where(marks.in_window), requests.all.where(marks.in_alert))
     plan = traffic.try_out(lambda some: build(target, some, entity_field, entity, pattern))
     assert plan is not None
     backtest, causes = traffic.backtest(plan.clauses), "".join(f" Dropped {one}." for one in plan.dropped)
@@ -69,9 +69,9 @@ def draft_rule(
             f"{backtest.anomaly_matched:,} of {backtest.anomaly_total:,} requests.{causes} Name a narrower "
             "pattern, or draft a rule from an incident."
         )
-    if again := total(traffic.normal * marks.in_pattern, traffic.matching(plan.clauses)):
-        notes.append(
-            f"It matches {counted(again, 'request')} with the same pattern at other times. {_SAME_ATTACK}"
+    if again := (traffic.matching(plan.clauses) & traffic.normal).where(marks.in_pattern).total:
+        notes += (
+            f"It matches {counted(again, 'request')} with the same pattern at other times. {_SAME_ATTACK}",
         )
     heading = Heading.of(entity_field, entity, pattern, options.block)
     return _write(target, traffic, replace(plan, notes=[*notes, *plan.notes]), heading, options, entity_field)
@@ -87,7 +87,7 @@ def draft_remedy(
             f"None of the requests of the incident {printable(incident['id'])} was read, so there is nothing "
             "to build a rule from. Check that the log still holds them."
         )
-    traffic = Traffic.of(requests, in_incident)
+    traffic = divide(requests, requests.all.where(in_incident))
     scope, unscoped = translate(target, traffic, {entity_field: entity}, "entity")
     plan = choose(target, traffic, scope, incident, options)
     dropped = [Dropped(printable(name), why) for name, why in unscoped.items()]
@@ -140,7 +140,7 @@ def _write(
         tests=tests,
         warnings=[*harms, *cautions.warnings(traffic, plan, stopped)],
         held_out=plan.held_out,
-        span=(iso(int(traffic.requests.times.min())), iso(int(traffic.requests.times.max()))),
+        span=(iso(traffic.requests.span[0]), iso(traffic.requests.span[1])),
     )
     if harms and options.block and not options.force:
         share = percent(backtest.anomaly_matched, backtest.anomaly_total)

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from ipaddress import ip_network
 from typing import Self
 
@@ -18,6 +19,7 @@ _ASCII_RUN = re.compile("[ -~]+")
 # U+FFFD marks bytes that were lost when the log was decoded, so no request holds it there.
 _KNOWN_RUN = re.compile("[^\0\ufffd\ud800-\udfff]+")
 _SHORTEST_PART = 4
+_NETWORKS_KEPT = 20_000  # The clients of a ban, for each WAF.
 
 
 @dataclass(frozen=True)
@@ -90,10 +92,7 @@ class Target:
         No rule may name a CDN's edge, since all of a site's visitors come through it.
         """
         if term.operator == "network":
-            network = ip_network(term.value)
-            prefix = min(network.prefixlen, self.longest_ipv6_prefix)
-            wider = str(network.supernet(new_prefix=prefix))
-            return None if has_edges(wider) else Term("network", wider)
+            return _network(term.value, self.longest_ipv6_prefix)
         if not term.value:
             return term if field == "user_agent" else None
         runs = (_ASCII_RUN if self.ascii_only else _KNOWN_RUN).findall(term.value)
@@ -112,3 +111,10 @@ class Target:
         while (over := len(in_decoded_path(value)) - self.value_chars) > 0:
             value = value[: -max(over // 16, 1)]  # a character escapes to 16 at most
         return value
+
+
+@lru_cache(_NETWORKS_KEPT)
+def _network(text: str, longest_prefix: int) -> Term | None:
+    network = ip_network(text)
+    wider = str(network.supernet(new_prefix=min(network.prefixlen, longest_prefix)))
+    return None if has_edges(wider) else Term("network", wider)

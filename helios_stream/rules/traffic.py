@@ -1,16 +1,22 @@
 """A site's requests, divided into the attack and the normal ones: the backtest."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from helios_stream.analysis.cells import Floats, Mask
-from helios_stream.rules.condition import Clause, Field
+from helios_stream.rules.column import Column
+from helios_stream.rules.condition import Clause, Field, Term
+from helios_stream.rules.memory import remembered
 from helios_stream.rules.rates import Limit
-from helios_stream.rules.requests import Column, Requests
+from helios_stream.rules.requests import Requests
+from helios_stream.rules.rows import Rows
 from helios_stream.rules.rule import Backtest, Dropped
+
+# About what one subject's drafts try, for all WAFs.
+_BACKTESTS_KEPT, _LIMITS_KEPT = 500, 12
 
 
 @dataclass(frozen=True)
@@ -27,58 +33,36 @@ class Plan:
     is_untested: bool = False  # The first half of the requests gave another rule than this.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Traffic:
-    """`anomaly`, `normal` and `attackers` hold each row's requests of that kind."""
+    """A row is of the `anomaly`, is `normal`, or is from other `attackers`."""
 
     requests: Requests
-    anomaly: Floats
-    normal: Floats
-    attackers: Floats = field(repr=False)
-
-    @classmethod
-    def of(cls, requests: Requests, is_anomaly: Mask, is_like: Mask | bool = False) -> Self:
-        """`is_like` marks more rows that are not normal, beside known attackers'."""
-        is_hostile = (requests.from_attackers | is_like) & ~is_anomaly
-        counts = requests.counts
-        return cls(requests, counts * is_anomaly, counts * ~(is_anomaly | is_hostile), counts * is_hostile)
+    anomaly: Rows
+    normal: Rows
+    attackers: Rows
 
     def column(self, name: Field) -> Column:
         return self.requests.column(name)
 
-    def matching(self, clauses: Iterable[Clause]) -> Mask:
+    def matching(self, clauses: Iterable[Clause]) -> Rows:
         return self.requests.matching(clauses)
 
-    def stopped(self, clauses: Iterable[Clause], limit: Limit | None = None) -> Mask | Floats:
-        """The share of each row's requests that a rule stops."""
+    def stopped(self, clauses: Iterable[Clause], limit: Limit | None = None) -> Rows:
+        """A limit may stop only some of a row's requests, so this goes on the left of an `&`."""
         matched = self.matching(clauses)
-        if limit is None:
-            return matched
-        requests, shares = self.requests, np.zeros(len(matched))
-        clients, counts = self.column("client_ip").codes[matched], requests.counts[matched]
-        shares[matched] = limit.refused(clients, requests.times[matched], counts) / counts
-        return shares
+        return matched if limit is None else _refused(self.requests, matched, limit)
 
     def backtest(self, clauses: Iterable[Clause], limit: Limit | None = None) -> Backtest:
-        stopped = self.stopped(clauses, limit)
-        return Backtest(
-            anomaly_matched=total(self.anomaly, stopped),
-            anomaly_total=int(self.anomaly.sum()),
-            normal_matched=total(self.normal, stopped),
-            normal_total=int(self.normal.sum()),
-            attackers_matched=total(self.attackers, stopped),
-        )
+        return self._backtest(frozenset((one.field, one.terms, one.negated) for one in clauses), limit)
 
     def try_out(self, make: Callable[[Self], Plan | None]) -> Plan | None:
         """Make a plan from the first half of the requests, and test it on the second.
 
         That plan stays if it does as well over both as one that is made from both.
         """
-        whole = make(self)
-        is_early = self._is_early(self.anomaly), self._is_early(self.normal)
-        first = replace(self, anomaly=self.anomaly * is_early[0], normal=self.normal * is_early[1])
-        rest = replace(self, anomaly=self.anomaly - first.anomaly, normal=self.normal - first.normal)
-        if whole is None or not (first.anomaly.any() and rest.anomaly.any()):
+        whole, (first, rest) = make(self), self._halves
+        if whole is None or not (first.anomaly and rest.anomaly):
             return whole
         if (early := make(first)) is None:
             return replace(whole, is_untested=True)
@@ -89,15 +73,46 @@ class Traffic:
             return replace(whole if is_same else early, held_out=held_out)
         return replace(whole, held_out=held_out, is_untested=True)
 
-    def _is_early(self, weights: Floats) -> Mask:
-        times = self.requests.times
-        if not weights.any():
-            return np.ones(len(times), dtype=bool)
-        present = weights > 0
-        middle = np.quantile(times[present], 0.5, weights=weights[present], method="inverted_cdf")
-        found: Mask = times <= middle if middle < times[present].max() else times < middle
-        return found
+    @remembered(_BACKTESTS_KEPT)
+    def _backtest(
+        self, tests: frozenset[tuple[Field, tuple[Term, ...], bool]], limit: Limit | None
+    ) -> Backtest:
+        stopped = self.stopped(
+            (Clause(field, terms, negated=is_not) for field, terms, is_not in tests), limit
+        )
+        return Backtest(
+            anomaly_matched=(stopped & self.anomaly).total,
+            anomaly_total=self.anomaly.total,
+            normal_matched=(stopped & self.normal).total,
+            normal_total=self.normal.total,
+            attackers_matched=(stopped & self.attackers).total,
+        )
+
+    @cached_property
+    def _halves(self) -> tuple[Self, Self]:
+        first = replace(self, anomaly=self._early(self.anomaly), normal=self._early(self.normal))
+        return first, replace(self, anomaly=self.anomaly - first.anomaly, normal=self.normal - first.normal)
+
+    def _early(self, rows: Rows) -> Rows:
+        if not rows:
+            return rows
+        (numbers, counts), times = rows.listed(), self.requests.times
+        own = times[numbers]
+        order = np.argsort(own, kind="stable")  # It takes one pass for a log that is in order.
+        middle = own[order[np.searchsorted(np.cumsum(counts[order]), rows.total / 2)]]
+        return rows.where(times <= middle if middle < own[order[-1]] else times < middle)
 
 
-def total(weights: Floats, shares: Mask | Floats) -> int:
-    return round(float(np.einsum("i,i", weights, shares)))
+@remembered(1)
+def divide(requests: Requests, anomaly: Rows, alike: Rows | None = None) -> Traffic:
+    """`alike` are more rows that are not normal, beside known attackers'."""
+    hostile = requests.from_attackers | (alike or anomaly)
+    return Traffic(requests, anomaly, requests.all - anomaly - hostile, hostile - anomaly)
+
+
+@remembered(_LIMITS_KEPT)
+def _refused(requests: Requests, matched: Rows, limit: Limit) -> Rows:
+    (numbers, counts), refused = matched.listed(), np.zeros(len(requests.times), dtype=np.int64)
+    clients = requests.column("client_ip").codes[numbers]
+    refused[numbers] = limit.refused(clients, requests.times[numbers], counts)
+    return Rows.counting(refused)

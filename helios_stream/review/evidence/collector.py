@@ -135,9 +135,11 @@ class Collector:
         requests, marked = traffic.requests, traffic.marked(subject)
         if isinstance(subject, Listed):
             return draft_remedy(options, entity_field, subject.whole(), requests, marked)
-        windows = requests.times // window_s * window_s
-        in_alert = marked & (subject.since <= windows) & (windows <= subject.last)
-        marks = Marks(marked, in_alert, marked & (windows == subject.start))
+        times = requests.times
+        in_alert = marked & (subject.since <= times) & (times < subject.last + window_s)
+        marks = Marks(
+            marked, in_alert, marked & (subject.start <= times) & (times < subject.start + window_s)
+        )
         return draft_rule(options, entity_field, subject.entity, subject.pattern, requests, marks)
 
     def _gaps_at(self, start: int | None) -> list[str]:

@@ -4,15 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from helios_stream.analysis.cells import Mask
 from helios_stream.rules.condition import Clause, printable
+from helios_stream.rules.memory import remembered
 from helios_stream.rules.patterns.labels import translate
 from helios_stream.rules.patterns.refine import fit, narrow, restore, simplify, widen
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
 from helios_stream.rules.requests import Requests
+from helios_stream.rules.rows import Rows
 from helios_stream.rules.rule import Dropped
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Plan, Traffic, total
+from helios_stream.rules.traffic import Plan, Traffic, divide
 
 # A scanner that happens to share a busy pattern sends less of it than this.
 _SHARE_OF_ATTACKERS = 0.2
@@ -21,24 +22,24 @@ _NOT_NEEDED = "the attacker can change it, and without it the rule matches no mo
 _GAVE_WAY = "it gave way to tests that do better in the backtest"
 
 
-def aim(requests: Requests, in_window: Mask, in_alert: Mask) -> tuple[Traffic, list[str]]:
+@remembered(1)
+def aim(requests: Requests, in_window: Rows, in_alert: Rows) -> tuple[Traffic, tuple[str, ...]]:
     """Give the traffic, and notes. `in_window` marks the pattern there, and `in_alert` in any of its alert's.
 
     An alert may hold both an attack and the site's own calls. If known attackers sent much of it, the anomaly
     is what they ask for, and the rest is normal.
     """
-    theirs = in_window & requests.from_attackers
-    whole = total(requests.counts, in_window)
-    if total(requests.counts, theirs) < _SHARE_OF_ATTACKERS * whole:
-        return Traffic.of(requests, in_window, in_alert), []
-    is_asked = np.isin(requests.endpoints, np.unique(requests.endpoints[theirs]))
-    traffic = Traffic.of(requests, in_window & is_asked, in_alert & is_asked)
-    aimed = int(traffic.anomaly.sum())
+    theirs, whole = in_window & requests.from_attackers, in_window.total
+    if theirs.total < _SHARE_OF_ATTACKERS * whole:
+        return divide(requests, in_window, in_alert), ()
+    is_asked = np.isin(requests.endpoints, np.unique(requests.endpoints[theirs.listed()[0]]))
+    traffic = divide(requests, in_window.where(is_asked), in_alert.where(is_asked))
+    aimed = traffic.anomaly.total
     note = (
         f"Of the pattern's {whole:,} requests, {aimed:,} ask for what known attackers do. The rule is for "
         "those, and the others count as normal."
     )
-    return traffic, [note] * (aimed < whole)
+    return traffic, (note,) * (aimed < whole)
 
 
 def build(

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from helios_stream.analysis.cells import OVERFLOW, UNKNOWN
+from helios_stream.rules.column import network_of
 from helios_stream.rules.condition import Clause, Field, Role, Term
 from helios_stream.rules.cover import exact
 from helios_stream.rules.harm import from_edges
 from helios_stream.rules.paths import normal_path
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL, stand_in
-from helios_stream.rules.requests import network_of
 from helios_stream.rules.target import Target
 from helios_stream.rules.traffic import Traffic
 
@@ -51,7 +51,7 @@ def translate(
         source = _SOURCES.get(category, _SITES if role == "entity" else None)
         if source is None:
             dropped[category] = "it is not a part of the request that Helios can test in a WAF"
-        elif role == "pattern" and source is _AGENTS and not any(traffic.column("user_agent").values):
+        elif role == "pattern" and source is _AGENTS and not traffic.column("user_agent").is_logged:
             dropped[category] = "no request has a user agent, so the log may not record them"
         elif source.field == "client_ip" and from_edges(traffic):
             dropped[category] = "the clients are a CDN's edges, through which all visitors come"

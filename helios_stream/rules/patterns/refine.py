@@ -123,12 +123,12 @@ def widen(target: Target, traffic: Traffic, clauses: list[Clause]) -> list[Claus
 def _concentration(target: Target, traffic: Traffic, clauses: list[Clause], field: Field) -> Clause | None:
     """The values that have a larger share of the matched anomaly than of the matched normal requests."""
     matched, column = traffic.matching(clauses), traffic.column(field)
-    anomaly = shares(column.totals(traffic.anomaly * matched))
-    normal = shares(column.totals(traffic.normal * matched))
-    if not normal.any() and any(clause.field == field for clause in clauses):
+    anomaly, normal = traffic.anomaly & matched, traffic.normal & matched
+    if not normal and any(clause.field == field for clause in clauses):
         return None
-    terms = cover(column, candidates(target, field, column, anomaly), anomaly - normal, _LEAST_GAIN)
-    if not terms or (field == "user_agent" and column.matching_any(terms).all()):
+    worth = shares(column, anomaly) - shares(column, normal)
+    terms = cover(column, candidates(target, field, column, anomaly), worth, _LEAST_GAIN)
+    if not terms or (field == "user_agent" and column.matching(terms).all()):
         return None
     return Clause(field, terms, role="narrowing")
 
@@ -139,7 +139,7 @@ def _with(traffic: Traffic, clauses: list[Clause], added: Clause) -> list[Clause
     kept = []
     for clause in clauses:
         replaceable = clause.stand_in and clause.role == "pattern" and clause.field == added.field
-        if replaceable and traffic.matching([clause])[rows].all():
+        if replaceable and not rows - traffic.matching([clause]):
             added = replace(added, categories=clause.categories, stand_in=True)
         else:
             kept.append(clause)

@@ -6,10 +6,10 @@ from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
 from helios_stream.analysis.incidents.watch import KINDS
 from helios_stream.analysis.wording import counted
+from helios_stream.rules.column import Column, network_of
 from helios_stream.rules.condition import Clause, Term
 from helios_stream.rules.harm import from_edges
 from helios_stream.rules.remedies import UnfitError
-from helios_stream.rules.requests import Column, network_of
 from helios_stream.rules.rule import HARMFUL_SHARE, Options
 from helios_stream.rules.target import Target
 from helios_stream.rules.traffic import Plan, Traffic
@@ -23,7 +23,7 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
     is_cut = _is_cut(column)
     senders = np.flatnonzero(attack)
     senders = senders[np.lexsort((-attack[senders], normal[senders] / attack[senders]))]
-    budget, spared = HARMFUL_SHARE * normal.sum(), 0
+    budget, spared = HARMFUL_SHARE * traffic.normal.total, 0
     terms: dict[Term, float] = {}
     for at, address in zip(senders.tolist(), column.values.gather(senders).to_list(), strict=True):
         own = network_of(address, 24 if is_cut else 32, 64) if address in named else None

@@ -29,7 +29,7 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
         clauses = [Clause("path", with_extra_paths(target, _served(target, traffic, incident)))]
         if not clauses[0].terms:
             raise UnfitError("this WAF cannot hold the paths")
-    elif traffic.normal.sum() < _LEAST_NORMAL:
+    elif traffic.normal.total < _LEAST_NORMAL:
         raise UnfitError("the log has too few normal requests to show what visitors need")
     elif incident["kind"] == "probing" and (paths := _unused(target, traffic, "path")):
         clauses = [Clause("path", paths)]
@@ -46,7 +46,7 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
 def _served(target: Target, traffic: Traffic, incident: Published) -> tuple[Term, ...]:
     """A hidden folder or file is denied wherever it lies, unless visitors are served from one."""
     column, requests = traffic.column("path"), traffic.requests
-    is_used = column.totals(traffic.normal * requests.is_served) > 0
+    is_used = column.totals(traffic.normal & requests.served) > 0
     sent = column.heaviest(column.totals(traffic.anomaly), len(incident["succeeded"]))
     listed = [normal_path(one["path"]) for one in incident["succeeded"]]
     terms = []
@@ -56,25 +56,24 @@ def _served(target: Target, traffic: Traffic, incident: Published) -> tuple[Term
             wide = Term("contains" if hidden[0].endswith("/") else "suffix", hidden[0])
             choices = [wide, Term("prefix", path[: hidden.end()]), *choices]
         held = [term for one in choices if (term := target.express("path", one))]
-        terms += [one for one in held if not (column.matching(one) & is_used).any()][:1] or held[-1:]
+        terms += [one for one in held if not is_used[column.members(one)].any()][:1] or held[-1:]
     return tuple(dict.fromkeys(terms))
 
 
 def _unused(target: Target, traffic: Traffic, field: Field) -> tuple[Term, ...]:
     """The terms that cover the attack, of those under which no visitor is served."""
     column, requests = traffic.column(field), traffic.requests
-    attack = shares(column.totals(traffic.anomaly))
-    has_clients = field == "user_agent" and bool(traffic.column("client_ip").values.max())
-    served = traffic.normal * requests.is_served * (requests.from_visitors if has_clients else 1)
-    is_used = column.totals(served) > 0
-    if field == "user_agent" and not column.values.max():
+    served = traffic.normal & requests.served
+    has_clients = field == "user_agent" and traffic.column("client_ip").is_logged
+    is_used = column.totals(served & requests.from_visitors if has_clients else served) > 0
+    if field == "user_agent" and not column.is_logged:
         return ()  # The log does not record them.
     terms = [
         term
-        for term in candidates(target, field, column, attack)
-        if not (column.matching(term) & is_used).any() and not (field == "user_agent" and _is_browser(term))
+        for term in candidates(target, field, column, traffic.anomaly)
+        if not is_used[column.members(term)].any() and not (field == "user_agent" and _is_browser(term))
     ]
-    return cover(column, terms, attack, _LEAST_GAIN)
+    return cover(column, terms, shares(column, traffic.anomaly), _LEAST_GAIN)
 
 
 def _is_browser(term: Term) -> bool:

@@ -24,10 +24,10 @@ def endpoint(target: Target, traffic: Traffic, scope: list[Clause]) -> list[Clau
 def _covering(target: Target, traffic: Traffic, field: Field) -> tuple[Term, ...]:
     """Whole values if they are few, and else folders and endings."""
     column = traffic.column(field)
-    attack = shares(column.totals(traffic.anomaly))
-    terms = candidates(target, field, column, attack)
+    attack = shares(column, traffic.anomaly)
+    terms = candidates(target, field, column, traffic.anomaly)
     for offered in ([one for one in terms if one.operator == "equals"], terms):
         chosen = cover(column, offered, attack, _LEAST_GAIN)
-        if attack[column.matching_any(chosen)].sum() >= NEARLY_ALL:
+        if attack[column.matching(chosen)].sum() >= NEARLY_ALL:
             return chosen
     return ()

@@ -23,18 +23,16 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
             "the log has the addresses of a CDN's edges, so a limit would count visitors together"
         )
     requests, clients = traffic.requests, traffic.column("client_ip")
-    if not clients.values.max():
+    if not clients.is_logged:
         raise UnfitError("the log has no addresses to test one on")
     clauses = [*scope, *endpoint(target, traffic, scope)]
     if not clauses:
         raise UnfitError("the log names no host, and the attack has no paths of its own")
-    rows = traffic.matching(clauses) & (traffic.normal > 0)
+    rows, counts = (traffic.matching(clauses) & traffic.normal).listed()
     least = _LEAST_TRIES if incident["kind"] == "guessing" else _LEAST_PAGES
     limits = []
     for period_s in (one for one in target.periods_s if one in least):
-        busiest = peak(
-            clients.codes[rows], requests.times[rows], traffic.normal[rows], period_s, 1 - HARMFUL_SHARE
-        )
+        busiest = peak(clients.codes[rows], requests.times[rows], counts, period_s, 1 - HARMFUL_SHARE)
         allowed = _round_up(max(_MARGIN * busiest, least[period_s], target.least_limit))
         limits.append(Limit(allowed, period_s, target.has_buckets))
     best = max(limits, key=lambda one: traffic.backtest(clauses, one).anomaly_matched)
