@@ -42,17 +42,34 @@ class Cells:
     @classmethod
     def from_frame(cls, frame: pl.DataFrame, categories: Sequence[str]) -> Self:
         """Take one row for each cell: `entity`, the label columns, `requests` and perhaps `value`."""
-        texts, codes = zip(
-            *(encode(frame[column]) for column in [*label_columns(categories), "entity"]), strict=True
+        return cls._sorted(frame, categories, np.zeros(len(frame), dtype=np.int64), 1)
+
+    @classmethod
+    def of_windows(cls, frame: pl.DataFrame, categories: Sequence[str], windows: int) -> list[Self]:
+        """The same for several, which the column `window` numbers from 0. They share their label names."""
+        window = frame["window"].to_numpy()
+        whole, ends = (
+            cls._sorted(frame, categories, window, windows),
+            np.cumsum(np.bincount(window, minlength=windows)).tolist(),
         )
-        names = tuple(one.to_list() for one in texts)
-        order = np.argsort(combine(codes, [len(known) for known in names]))
+        found = []
+        for own in map(whole.where, map(slice, [0, *ends], ends)):
+            present = np.bincount(own.entity) > 0
+            names = [whole.entity_names[code] for code in present.nonzero()[0].tolist()]
+            found.append(replace(own, entity_names=names, entity=(present.cumsum() - 1)[own.entity]))
+        return found
+
+    @classmethod
+    def _sorted(cls, frame: pl.DataFrame, categories: Sequence[str], window: Ints, windows: int) -> Self:
+        columns = [*label_columns(categories), "entity"]
+        names, codes = zip(*(encode(frame[column]) for column in columns), strict=True)
+        order = np.argsort(combine([window, *codes], [windows, *map(len, names)]))
         requests = frame["requests"].cast(pl.Int64)
         value = frame.get_column("value", default=requests).cast(pl.Float64)
         return cls(
             categories=tuple(categories),
-            entity_names=names[-1],
-            label_names=names[:-1],
+            entity_names=names[-1].to_list(),
+            label_names=tuple(one.to_list() for one in names[:-1]),
             entity=codes[-1][order],
             labels=tuple(code[order] for code in codes[:-1]),
             requests=requests.to_numpy()[order],
@@ -76,23 +93,26 @@ class Cells:
 
     def combination_starts(self) -> Mask:
         """Mark the first cell of each combination."""
-        starts = np.logical_or.reduce([codes != np.roll(codes, 1) for codes in self.labels])
-        starts[:1] = True
-        return np.asarray(starts)
+        starts = np.ones(len(self), dtype=bool)
+        starts[1:] = np.logical_or.reduce([codes[1:] != codes[:-1] for codes in self.labels])
+        return starts
 
     def matching(self, pattern: Mapping[str, str], entity: str | None = None) -> Mask:
         """Mark the cells that have every label of the pattern, in one entity or in all."""
-        mask = np.ones(len(self), dtype=bool)
-        if entity is not None:
-            mask &= self.entity == _code(self.entity_names, entity)
+        tests = [] if entity is None else [(self.entity, code_of(self.entity_names, entity))]
         for category, label in pattern.items():
             if category not in self.categories:
                 return np.zeros(len(self), dtype=bool)
             index = self.categories.index(category)
-            mask &= self.labels[index] == _code(self.label_names[index], label)
+            tests.append((self.labels[index], code_of(self.label_names[index], label)))
+        if any(code < 0 for _, code in tests):
+            return np.zeros(len(self), dtype=bool)
+        mask = np.ones(len(self), dtype=bool)
+        for codes, code in tests:
+            mask &= codes == code
         return mask
 
-    def where(self, mask: Mask) -> Self:
+    def where(self, mask: Mask | slice) -> Self:
         """Keep some of the cells. The name lists, and so the codes, stay as they are."""
         return replace(
             self,
@@ -125,6 +145,7 @@ def encode(column: pl.Series) -> tuple[pl.Series, Ints]:
     return seen.cast(pl.String), place[column.to_physical().to_numpy()]
 
 
-def _code(names: list[str], name: str) -> int:
+def code_of(names: list[str], name: str) -> int:
+    """Its place among sorted names, or -1."""
     index = bisect_left(names, name)
     return index if names[index : index + 1] == [name] else -1

@@ -6,7 +6,9 @@ Entities and labels are codes in a dictionary, which group four times as fast as
 """
 
 from collections.abc import Sequence
+from itertools import chain
 
+import numpy as np
 import polars as pl
 import polars.selectors as cs
 
@@ -76,9 +78,26 @@ def merge(parts: Sequence[pl.DataFrame], settings: Settings) -> pl.DataFrame:
 def to_cells(parts: Sequence[pl.DataFrame], settings: Settings) -> Cells:
     """Add up the parts of a window that is closing."""
     counts = _fold(add_up(parts), settings.max_entities, settings.max_cells)
-    if settings.summed:
-        counts = counts.with_columns(value=counts["millionths"].cast(pl.Float64).to_numpy() / 1e6)
-    return Cells.from_frame(counts, settings.categories)
+    return Cells.from_frame(_with_value(counts, settings), settings.categories)
+
+
+def is_small(parts: Sequence[pl.DataFrame], settings: Settings) -> bool:
+    """Whether a window is sure to be within the limits."""
+    return sum(map(len, parts)) <= min(settings.max_entities, settings.max_cells)
+
+
+def small_to_cells(windows: Sequence[Sequence[pl.DataFrame]], settings: Settings) -> list[Cells]:
+    """`to_cells` for many small windows at once. One at a time, each would take milliseconds."""
+    numbers = np.repeat(np.arange(len(windows)), [sum(map(len, parts)) for parts in windows])
+    counts = pl.concat(chain(*windows), rechunk=True).with_columns(window=numbers)
+    counts = counts.group_by("window", _KEY).agg(_SUMS)
+    return Cells.of_windows(_with_value(counts, settings), settings.categories, len(windows))
+
+
+def _with_value(counts: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    if not settings.summed:
+        return counts
+    return counts.with_columns(value=counts["millionths"].cast(pl.Float64).to_numpy() / 1e6)
 
 
 def _fold(counts: pl.DataFrame, max_entities: int, max_cells: int) -> pl.DataFrame:

@@ -21,7 +21,7 @@ from itertools import product
 
 import numpy as np
 
-from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Ints, Mask
+from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Ints, Mask, code_of
 from helios_stream.errors import SettingsError
 from helios_stream.settings import Settings
 
@@ -90,7 +90,8 @@ def rank(cells: Cells, score: Floats) -> tuple[Ints, Ints]:
     combination = np.cumsum(starts) - 1
     order = np.lexsort((-score, combination))
     score, position = score[order], np.arange(len(cells))
-    worse = starts | (score != np.roll(score, 1))
+    worse = starts.copy()
+    worse[1:] |= score[1:] != score[:-1]
     ranks = np.empty_like(position)
     ranks[order] = np.maximum.accumulate(position * worse) - np.maximum.accumulate(position * starts) + 1
     return ranks, np.bincount(combination)[combination]
@@ -118,8 +119,9 @@ def top_k(ranked: Ranked, k: int, eligible: Mask | bool = True) -> Ints:
 def _within(cells: Cells, labels: Product) -> Mask:
     mask = np.ones(len(cells), dtype=bool)
     for category, names, codes in zip(cells.categories, cells.label_names, cells.labels, strict=True):
-        wanted = set(labels[category])
-        mask &= np.array([name in wanted for name in names], dtype=bool)[codes]
+        wanted = np.zeros(len(names) + 1, dtype=bool)  # The last is for labels that were not seen.
+        wanted[[code_of(names, label) for label in labels[category]]] = True
+        mask &= wanted[codes]
     return mask
 
 

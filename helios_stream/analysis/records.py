@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import orjson
 
-from helios_stream.analysis.alerts import History, detect, learn
-from helios_stream.analysis.cells import OVERFLOW, Cells, Ints
+from helios_stream.analysis.alerts import History, Patterns, detect, learn
+from helios_stream.analysis.cells import OVERFLOW, Cells, Ints, Mask, code_of
 from helios_stream.analysis.crawlers import crawler_cells
 from helios_stream.analysis.method import DECIMALS, Ranked, rank_window, top_k
 from helios_stream.analysis.verdicts import Coverage, Verdict
@@ -23,17 +24,65 @@ Record = dict[str, Any]
 
 @dataclass(frozen=True)
 class ClosedWindow:
-    """A closed window. `recommended` holds positions in `ranked.cells`."""
+    """It is ranked when that is first asked for, as a report shows the ranks of few windows.
+
+    `unranked` are its records without the paper's method. `recommended` holds positions in `cells`.
+    """
 
     start: int
     end: int
-    records: list[Record]
-    ranked: Ranked
-    recommended: Ints
+    cells: Cells
+    unranked: list[Record]
+    _coverage: Coverage
+    _settings: Settings
+
+    @cached_property
+    def ranked(self) -> Ranked:
+        return rank_window(self.cells, self._settings)
+
+    @cached_property
+    def recommended(self) -> Ints:
+        benign = self._coverage.benign
+        return self._top(~benign) if benign[self._without_verdicts].any() else self._without_verdicts
+
+    @cached_property
+    def records(self) -> list[Record]:
+        cells, ranked, recommended, coverage = self.cells, self.ranked, self.recommended, self._coverage
+        hidden = self._without_verdicts[coverage.benign[self._without_verdicts]]
+        held_back = np.bincount(cells.entity[hidden], minlength=len(self.unranked)).tolist()
+        records: list[Record] = [
+            record
+            | {
+                "mrr": round(mrr, DECIMALS) if mrr > 0 else None,
+                "expected_rank": round(1 / mrr, DECIMALS) if mrr > 0 else None,
+                "baseline": [],
+                "recommendations": [],
+                "held_back": record["held_back"] + held,
+            }
+            for record, mrr, held in zip(self.unranked, ranked.mrr.tolist(), held_back, strict=True)
+        ]
+        baseline = np.flatnonzero(ranked.in_baseline)
+        for code, entry in zip(cells.entity[baseline].tolist(), _entries(ranked, baseline), strict=True):
+            records[code]["baseline"].append(entry)
+        for cell, entry in zip(recommended.tolist(), _entries(ranked, recommended), strict=True):
+            entry["rr"] = round(1 / entry["rank"], DECIMALS)
+            entry["distance"] = float(ranked.distance[cell])
+            entry["known_threat"] = bool(coverage.threat[cell])
+            records[cells.entity[cell]]["recommendations"].append(entry)
+        return [_fit(record) for record in records]
+
+    @cached_property
+    def _without_verdicts(self) -> Ints:
+        return self._top(True)
+
+    def _top(self, allowed: Mask | bool) -> Ints:
+        cells, least = self.cells, self._settings.min_value
+        eligible = ~_folded(cells) if least is None else ~_folded(cells) & (cells.value >= least)
+        return top_k(self.ranked, self._settings.top_k, eligible & allowed)
 
 
 def iso(time_s: int) -> str:
-    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%SZ}"
+    return datetime.fromtimestamp(time_s, UTC).isoformat(timespec="seconds")[:-6] + "Z"
 
 
 def number(value: float) -> int | float:
@@ -47,21 +96,17 @@ def close_window(
     verdicts: Iterable[Verdict],
     settings: Settings,
     incomplete: bool = False,
+    patterns: Patterns | None = None,
 ) -> ClosedWindow:
-    """Rank a window, compare it with the history, and add it to the history."""
+    """Compare a window with the history, and add it to the history. `patterns` are from `roll_up_each`."""
     requests = np.bincount(cells.entity, cells.requests).astype(np.int64).tolist()
-    # The overflow entity is many entities in one, so it would push real ones down the ranks.
-    cells = cells.where(~cells.matching({}, OVERFLOW))
-    folded = cells.matching(dict.fromkeys(cells.categories, OVERFLOW))
+    if (
+        code_of(cells.entity_names, OVERFLOW) >= 0
+    ):  # Many entities in one would push real ones down the ranks.
+        cells = cells.where(~cells.matching({}, OVERFLOW))
+    folded = _folded(cells)
     overflow = np.bincount(cells.entity[folded], cells.requests[folded], len(requests)).tolist()
-
-    ranked = rank_window(cells, settings)
     coverage = Coverage(cells, verdicts, datetime.fromtimestamp(start, UTC))
-    eligible = ~folded if settings.min_value is None else ~folded & (cells.value >= settings.min_value)
-    recommended = top_k(ranked, settings.top_k, eligible)
-    held_back = np.bincount(cells.entity[recommended[coverage.benign[recommended]]], minlength=len(requests))
-    if held_back.any():
-        recommended = top_k(ranked, settings.top_k, eligible & ~coverage.benign)
 
     assessments = detect(
         cells,
@@ -70,13 +115,14 @@ def close_window(
         window_s=settings.window,
         sensitivity=settings.sensitivity,
         benign=coverage.benign if coverage.benign.any() else None,
+        patterns=patterns,
     )
     learn(cells, history, assessments, window_start=start, window_s=settings.window)
 
     end = start + settings.window
     head = {"schema": SCHEMA, "window_start": iso(start), "window_end": iso(end)}
     records: list[Record] = []
-    for code, (entity, mrr) in enumerate(zip(cells.entity_names, ranked.mrr.tolist(), strict=True)):
+    for code, entity in enumerate(cells.entity_names):
         assessment = assessments.get(entity)
         alerts = assessment.alerts if assessment else []
         records.append(
@@ -84,28 +130,24 @@ def close_window(
                 **head,
                 "entity": entity,
                 "requests": requests[code],
-                "mrr": round(mrr, DECIMALS) if mrr > 0 else None,
-                "expected_rank": round(1 / mrr, DECIMALS) if mrr > 0 else None,
+                "mrr": None,
+                "expected_rank": None,
                 "baseline": [],
                 "recommendations": [],
                 "alerts": [alert | _marks(alert, entity, cells, coverage) for alert in alerts],
                 "threats": coverage.threats.get(code, []),
                 "learning": bool(assessment and assessment.learning),
-                "held_back": int(held_back[code]) + (assessment.held_back if assessment else 0),
+                "held_back": assessment.held_back if assessment else 0,
                 "overflow": requests[code] if entity == OVERFLOW else int(overflow[code]),
                 "incomplete": incomplete,
                 "truncated": False,
             }
         )
-    baseline = np.flatnonzero(ranked.in_baseline)
-    for code, entry in zip(cells.entity[baseline].tolist(), _entries(ranked, baseline), strict=True):
-        records[code]["baseline"].append(entry)
-    for cell, entry in zip(recommended.tolist(), _entries(ranked, recommended), strict=True):
-        entry["rr"] = round(1 / entry["rank"], DECIMALS)
-        entry["distance"] = float(ranked.distance[cell])
-        entry["known_threat"] = bool(coverage.threat[cell])
-        records[cells.entity[cell]]["recommendations"].append(entry)
-    return ClosedWindow(start, end, [_fit(record) for record in records], ranked, recommended)
+    return ClosedWindow(start, end, cells, records, coverage, settings)
+
+
+def _folded(cells: Cells) -> Mask:
+    return cells.matching(dict.fromkeys(cells.categories, OVERFLOW))
 
 
 def _entries(ranked: Ranked, chosen: Ints) -> list[dict[str, Any]]:
@@ -134,7 +176,7 @@ def _fit(record: Record) -> Record:
     """Halve the longest list until the record fits a Kafka message."""
     while len(orjson.dumps(record)) > MESSAGE_BYTES:
         lists = ("baseline", "recommendations", "threats", "alerts")
-        longest = record[max(lists, key=lambda name: len(orjson.dumps(record[name])))]
-        del longest[len(longest) // 2 :]
+        longest = max(lists, key=lambda name: len(orjson.dumps(record[name])))
+        record[longest] = record[longest][: len(record[longest]) // 2]
         record["truncated"] = True
     return record

@@ -1,6 +1,6 @@
 """The window summary: what a window's entities share, and what the charts need beyond the records."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ def summarise(
         "categories": list(settings.categories),
         "metric": settings.metric,
         "entities": len(records),
-        "cells": len(closed.ranked.cells) if closed else 0,
+        "cells": len(closed.cells) if closed else 0,
         "requests": sum(record["requests"] for record in records),
         "alerts": sum(len(record["alerts"]) for record in records),
         "overflow": sum(record["overflow"] for record in records),
@@ -52,6 +52,15 @@ def summarise(
             parts[-1][name].append(row)
             size += length
     return [head | {"part": index, "parts": len(parts)} | part for index, part in enumerate(parts)]
+
+
+def joined(parts: Iterable[Summary]) -> Summary:
+    """Add the other parts' lists to the first's."""
+    first, *others = parts
+    for part in others:
+        first["orderings"] += part["orderings"]
+        first["similar"] += part["similar"]
+    return first
 
 
 def _orderings(ranked: Ranked, recommended: Ints) -> Iterator[dict[str, Any]]:

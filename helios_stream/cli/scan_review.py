@@ -1,7 +1,7 @@
 """What `helios scan` does more for a person than for a program: its overview, and the report."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -10,9 +10,7 @@ from helios_stream.analysis.incidents.describe import Published
 from helios_stream.cli import scan_overview
 from helios_stream.cli.tables import Terminal
 from helios_stream.errors import SettingsError
-from helios_stream.logs.files import Chunk
 from helios_stream.review.archive.scan_archive import ScanArchive
-from helios_stream.review.evidence.file_log import FileLog
 from helios_stream.review.incidents.index import IncidentIndex
 from helios_stream.review.incidents.triage import Standings
 from helios_stream.scanning.file_scan import FileScan
@@ -25,7 +23,7 @@ _MOST_WARNINGS = 10
 
 
 class ScanReview:
-    """Make it before the scan. Read `chunks`, keep the windows in `archive`, and `take` the incidents."""
+    """Make it before the scan. Keep the windows in `archive`, and `take` the incidents."""
 
     def __init__(self, scan: FileScan, given: Sequence[str], report: Path | None) -> None:
         if report and (report.is_dir() or not report.parent.is_dir()):
@@ -37,14 +35,10 @@ class ScanReview:
                 f"The report would overwrite {report}. Give it a name of its own: report.html."
             )
         self._report, self._scan, self._given, self._began = report, scan, given, time.monotonic()
-        self._log, self.archive = FileLog(scan.files, scan.paths), ScanArchive(scan.settings)
+        self.archive = ScanArchive(scan.settings)
         self._standings = Standings(VerdictFile(scan.settings.verdicts).triage())
         self._found: Sequence[Published] = []
         self._incidents: IncidentIndex | None = None
-
-    def chunks(self) -> Iterator[Chunk] | None:
-        """Only a report reads the log twice."""
-        return self._log.first_pass() if self._report else None
 
     def take(self, incidents: Sequence[Published] | None) -> None:
         """None if they were not looked for."""
@@ -66,6 +60,7 @@ class ScanReview:
     def write_report(self) -> None:
         if self._report is None:
             return
+        from helios_stream.review.evidence.file_log import FileLog
         from helios_stream.review.pages.commands import PLACEHOLDER, Commands
         from helios_stream.review.report.report import Report
 
@@ -75,7 +70,7 @@ class ScanReview:
         report = Report(
             self.archive, self._incidents, scan.settings, commands, scan.verdicts, self._standings
         )
-        self._log.collect(report.collector, limit_s)
+        FileLog(scan).collect(report.collector, limit_s)
         warnings = [one for one in scan.warnings() if not one.startswith(SINGLE_ENTITY)]  # Its pages say so.
         notes = (warnings + scan.files.damage)[:_MOST_WARNINGS]
         if rejected := scan.counts.accounting["rejected"]:
@@ -87,7 +82,6 @@ class ScanReview:
         click.echo(f"Wrote the report to {self._report}.", err=True)
 
     def close(self) -> None:
-        self._log.close()
         self.archive.close()
 
 

@@ -20,6 +20,7 @@ from helios_stream.review.finding import Finding, NotFoundError, in_order
 from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.review.incidents.triage import TriageStore
 from helios_stream.scanning.file_scan import FileScan
+from helios_stream.scanning.kept_requests import KeptRequests
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.settings import Settings
 
@@ -68,18 +69,16 @@ def opened(
 ) -> Iterator[Source]:
     """It has what `naming` needs, and the `incidents` or `alerts` that are asked for.
 
-    For a command that `writes` to it, the verdicts' file need not exist.
+    For a command that `writes` to it, the verdicts' file need not exist, and there is no evidence.
     """
     with ExitStack() as stack:
         incidents, alerts = incidents or bool(naming.incident), alerts or bool(naming.alert)
         if naming.paths:
             is_new = writes and settings.verdicts is not None and not settings.verdicts.exists()
-            yield _in_files(
-                stack,
-                naming,
-                FileScan(naming.paths, settings, alerts, incidents, [] if is_new else None),
-                incidents or alerts,
-            )
+            is_needed = incidents or alerts
+            kept = stack.enter_context(closing(KeptRequests())) if is_needed and not writes else None
+            scan = FileScan(naming.paths, settings, alerts, incidents, [] if is_new else None, kept)
+            yield _in_files(stack, naming, scan, is_needed)
         else:
             yield _in_topics(stack, naming, settings, incidents)
 
@@ -88,15 +87,14 @@ def _in_files(stack: ExitStack, naming: Naming, scan: FileScan, is_needed: bool)
     """An id says nothing by itself, so the files are scanned to find it."""
     settings = scan.settings
     scan.verdicts = [one for one in scan.verdicts if one.kind != "benign"]  # They would hide their alerts.
-    log = stack.enter_context(closing(FileLog(scan.files, scan.paths)))
     archive = stack.enter_context(closing(ScanArchive(settings)))
     if is_needed:
         with progress_bar(scan.files, "Scanning") as update:
-            scan.count(update, log.first_pass())
+            scan.count(update)
         deque(archive.keep(scan.close_windows()), maxlen=0)
     entity = archive.alert(naming.alert, naming.time).entity if naming.alert else naming.entity
     found = IncidentIndex.of(scan.find_incidents(None if naming.is_for_all else entity))
-    return Source(settings, archive, found, VerdictFile(settings.verdicts), log)
+    return Source(settings, archive, found, VerdictFile(settings.verdicts), FileLog(scan))
 
 
 def _in_topics(stack: ExitStack, naming: Naming, settings: Settings, incidents: bool) -> Source:

@@ -38,9 +38,11 @@ class Batch:
     filtered: pl.DataFrame  # `#line`, `#time`
     rejects: pl.DataFrame  # `#line`, `reason`, `text`
     headers: Headers
-    inferred: Sequence[Inferred] = ()  # The commonest layouts, of lines in no stock format.
-    # Where a line holds many records, each counts as a line. Then this is the text of each of the `requests`.
-    texts: pl.Series | None = None
+    inferred: Sequence[Inferred]  # The commonest layouts, of lines in no stock format.
+    texts: pl.Series  # Of the `requests`. Where a line holds many records, each counts as a line.
+
+    def with_text(self) -> pl.DataFrame:
+        return self.requests.with_columns(self.texts.alias("#text"))
 
     @property
     def read(self) -> int:
@@ -90,8 +92,9 @@ class Reader:
         rejects = pl.concat([nothing, *parsed.rejects]).sort("#line")
         text = pl.concat([lines.text, parsed.records["text"]]) if len(parsed.records) else lines.text
         rejects = rejects.with_columns(text=text.gather(rejects["#line"]))
-        batch = Batch(requests, filtered.select("#line", "#time"), rejects, headers, parsed.inferred)
-        return _by_origin(batch, text, parsed.records["origin"]) if len(parsed.records) else batch
+        texts = text.gather(requests["#line"])
+        batch = Batch(requests, filtered.select("#line", "#time"), rejects, headers, parsed.inferred, texts)
+        return _by_origin(batch, len(lines.text), parsed.records["origin"]) if len(parsed.records) else batch
 
     def _timed(self, parsed: Parsed) -> pl.DataFrame:
         """Join the formats' frames, read the times and the metric, and reject the lines where that fails."""
@@ -115,16 +118,16 @@ class Reader:
         return raw
 
 
-def _by_origin(batch: Batch, text: pl.Series, origins: pl.Series) -> Batch:
+def _by_origin(batch: Batch, lines: int, origins: pl.Series) -> Batch:
     """Give each record the number of the line that held it."""
-    numbers = pl.concat([pl.int_range(len(text) - len(origins), dtype=pl.UInt32, eager=True), origins])
+    numbers = pl.concat([pl.int_range(lines, dtype=pl.UInt32, eager=True), origins])
 
     def renumbered(frame: pl.DataFrame) -> pl.DataFrame:
         return frame.with_columns(numbers.gather(frame["#line"]).alias("#line")).sort(
             "#line", maintain_order=True
         )
 
-    requests = renumbered(batch.requests.with_columns(text.gather(batch.requests["#line"]).alias("#text")))
+    requests = renumbered(batch.with_text())
     return replace(
         batch,
         requests=requests.drop("#text"),

@@ -113,6 +113,9 @@ def divide(requests: Requests, anomaly: Rows, alike: Rows | None = None) -> Traf
 @remembered(_LIMITS_KEPT)
 def _refused(requests: Requests, matched: Rows, limit: Limit) -> Rows:
     (numbers, counts), refused = matched.listed(), np.zeros(len(requests.times), dtype=np.int64)
+    # Within a second the log's order may differ from one reading to the next, so it must not count.
+    order = np.lexsort((requests.column("user_agent").codes[numbers], requests.endpoints[numbers]))
+    numbers, counts = numbers[order], counts[order]
     clients = requests.column("client_ip").codes[numbers]
     refused[numbers] = limit.refused(clients, requests.times[numbers], counts)
     return Rows.counting(refused)

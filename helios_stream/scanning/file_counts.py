@@ -1,15 +1,15 @@
 """Counts the lines of files by window, and accounts for every line."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from helios_stream.analysis import counting
-from helios_stream.analysis.cells import Cells
+from helios_stream.analysis.alerts import Patterns, roll_up_each
+from helios_stream.analysis.cells import UNKNOWN, Cells
 from helios_stream.analysis.incidents import signals
 from helios_stream.logs.advice import shown
 from helios_stream.logs.cautions import Cautions
@@ -17,48 +17,63 @@ from helios_stream.logs.chunks import ReadChunk, read_chunks
 from helios_stream.logs.fields.names import with_sources
 from helios_stream.logs.files import Chunk
 from helios_stream.logs.reader import Batch, Reader
+from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE, KeptRequests, Packed
 from helios_stream.settings import Settings
 
 if TYPE_CHECKING:
     from helios_stream.scanning.file_incidents import FileIncidents, Reduced
 
 _REJECTS_KEPT = 5
+_ROWS_AT_ONCE = 30_000  # Of small windows. Their patterns then fit the processor's cache.
 
 
 class FileCounts:
     """Call `add` once, then go through `take_windows`. Memory grows with cells, not with lines.
 
-    The same pass feeds `incidents`. With `has_windows` false, it does nothing else.
+    The same pass feeds `incidents` and `kept`. With `has_windows` false, it does nothing else.
     """
 
-    def __init__(self, settings: Settings, incidents: "FileIncidents | None", has_windows: bool) -> None:
-        self._settings, self._incidents, self._has_windows = settings, incidents, has_windows
-        fields = counting.fields(settings) if has_windows else [settings.entity]
-        whole = (
-            signals.FIELDS
-            if incidents
-            else {"client_ip"} & {*with_sources(name for name in fields if name != "host")}
+    def __init__(
+        self,
+        settings: Settings,
+        incidents: "FileIncidents | None",
+        kept: KeptRequests | None,
+        has_windows: bool,
+    ) -> None:
+        self._settings, self._incidents, self._kept, self._has_windows = (
+            settings,
+            incidents,
+            kept,
+            has_windows,
         )
-        self._reader = Reader(settings, fields, [*whole])
+        fields = counting.fields(settings) if has_windows or kept else [settings.entity]
+        sources = with_sources(name for name in fields if name != "host")
+        whole = [name for name in sources if name == "client_ip"]  # For the cautions.
+        whole += [*signals.FIELDS] * bool(incidents) + [*FIELDS_FOR_EVIDENCE] * bool(kept)
+        self._reader = Reader(settings, fields, list(dict.fromkeys(whole)))
         self.cautions = Cautions(settings)
         self._windows: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self.accounting = dict.fromkeys(["read", "counted", "filtered", "rejected"], 0)
+        self.unknown = Counter(dict.fromkeys(fields if has_windows else [], 0))  # Requests, for each field.
         self.rejects: list[str] = []  # The first few, each with its file, line and reason.
         self.latin1_file: str | None = None  # The first that is not all UTF-8.
 
     def add(self, chunks: Iterable[Chunk], on_progress: Callable[[], None]) -> None:
         count = partial(counting.count, settings=self._settings, dictionary=counting.new_dictionary())
-        incidents = self._incidents
+        incidents, kept = self._incidents, self._kept
 
-        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], "Reduced | None"]:
+        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], "Reduced | None", Packed | None]:
             windows = count(batch.requests) if self._has_windows else {}
-            return windows, incidents.reduce(batch.requests) if incidents else None
+            reduced = incidents.reduce(batch.requests) if incidents else None
+            return windows, reduced, kept.pack(batch) if kept else None
 
         for chunk in read_chunks(chunks, self._reader, reduce):
             self._account(chunk)
-            windows, reduced = chunk.result
+            windows, reduced, packed = chunk.result
             if incidents and reduced:
                 incidents.add(reduced)
+            if kept and packed is not None:
+                kept.add(chunk.name, chunk.first_line, packed)
             for start, counts in windows.items():
                 parts = self._windows[start]
                 parts.append(counts)
@@ -66,24 +81,36 @@ class FileCounts:
                     parts[:] = [counting.merge(parts, self._settings)]
             on_progress()
 
-    def take_windows(self) -> Iterator[tuple[int, Cells]]:
-        """Yield each window's start and cells, in time order. The next is added up in the meantime."""
-        starts = sorted(self._windows)
-        with ThreadPoolExecutor(1) as pool:
-            coming = deque(pool.submit(self._cells, start) for start in starts[:1])
-            for index, start in enumerate(starts, 1):
-                coming.extend(pool.submit(self._cells, later) for later in starts[index : index + 1])
-                yield start, coming.popleft().result()
+    def take_windows(self) -> Iterator[tuple[int, Cells, Patterns | None]]:
+        """Yield each window's start, its cells and perhaps its patterns, in time order."""
+        for starts in self._stretches():
+            windows = [self._windows.pop(start) for start in starts]
+            if len(starts) == 1:
+                yield starts[0], counting.to_cells(windows.pop(), self._settings), None
+            else:
+                cells = counting.small_to_cells(windows, self._settings)
+                yield from zip(starts, cells, roll_up_each(cells), strict=True)
+
+    def _stretches(self) -> list[list[int]]:
+        """Small windows that follow each other go together."""
+        stretches: list[list[int]] = []
+        room = 0
+        for start, parts in sorted(self._windows.items()):
+            is_small, rows = counting.is_small(parts, self._settings), sum(map(len, parts))
+            if not is_small or rows > room:
+                stretches.append([])
+                room = _ROWS_AT_ONCE if is_small else 0
+            stretches[-1].append(start)
+            room -= rows
+        return stretches
 
     def _account(self, chunk: ReadChunk[Any]) -> None:
         batch = chunk.batch
         self.cautions.note(batch)
+        self.unknown.update({field: int((batch.requests[field] == UNKNOWN).sum()) for field in self.unknown})
         if chunk.lines.has_latin1:
             self.latin1_file = self.latin1_file or chunk.name
         for name, count in batch.accounting.items():
             self.accounting[name] += count
         for line, reason, text in batch.rejects.head(_REJECTS_KEPT - len(self.rejects)).iter_rows():
             self.rejects.append(f"{shown(chunk.name)}:{chunk.first_line + line}: {reason}: {shown(text)}")
-
-    def _cells(self, start: int) -> Cells:
-        return counting.to_cells(self._windows.pop(start), self._settings)

@@ -13,6 +13,7 @@ from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import FORMAT_ADVICE
 from helios_stream.logs.files import Chunk, LogFiles, find_files
 from helios_stream.scanning.file_counts import FileCounts
+from helios_stream.scanning.kept_requests import KeptRequests
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.scanning.warnings import ScanWarnings
 from helios_stream.settings import Settings
@@ -23,7 +24,8 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 class FileScan:
     """Call `count`, go through `close_windows` and `find_incidents` once, and then ask for the `warnings`.
 
-    What is not asked for with `windows` or `incidents` is not worked out, and comes back empty.
+    What is not asked for with `windows` or `incidents` is not worked out, and comes back empty. `kept` gets
+    every request.
     """
 
     def __init__(
@@ -33,8 +35,9 @@ class FileScan:
         windows: bool = True,
         incidents: bool = False,
         verdicts: list[Verdict] | None = None,
+        kept: KeptRequests | None = None,
     ) -> None:
-        self.settings = settings
+        self.settings, self.kept = settings, kept
         self.paths = find_files([paths] if isinstance(paths, str | os.PathLike) else paths)
         self.files = LogFiles(self.paths)
         self.verdicts = VerdictFile(settings.verdicts).all() if verdicts is None else verdicts
@@ -43,7 +46,7 @@ class FileScan:
             from helios_stream.scanning.file_incidents import FileIncidents
 
             self._incidents = FileIncidents(settings, self.verdicts)
-        self.counts = FileCounts(settings, self._incidents, windows)
+        self.counts = FileCounts(settings, self._incidents, kept, windows)
         self._has_windows = windows
         self._warnings = ScanWarnings(settings)
 
@@ -52,7 +55,7 @@ class FileScan:
     ) -> None:
         """Raises HeliosError if no line is a request.
 
-        `chunks` stand in for `files`, for a caller that looks at them on their way.
+        `chunks` stand in for `files`, for a caller that has a table.
         """
         self.counts.add(chunks or self.files, on_progress)
         accounting, problems = self.counts.accounting, list(self.files.damage)
@@ -66,9 +69,11 @@ class FileScan:
     ) -> Iterator[ClosedWindow]:
         """Close those that start `before` a time. They teach the `history`, if the caller wants it."""
         history = History(max_entities=self.settings.max_entities) if history is None else history
-        for start, cells in takewhile(lambda window: window[0] < before, self.counts.take_windows()):
-            closed = close_window(start, cells, history, self.verdicts, self.settings)
-            self._warnings.note(cells, closed.records)
+        for start, cells, patterns in takewhile(
+            lambda window: window[0] < before, self.counts.take_windows()
+        ):
+            closed = close_window(start, cells, history, self.verdicts, self.settings, patterns=patterns)
+            self._warnings.note(cells, closed.unranked)
             yield closed
 
     def find_incidents(self, entity: str | None = None) -> list[Published]:
@@ -85,7 +90,9 @@ class FileScan:
         accounting = self.counts.accounting
         if not accounting["counted"]:
             return not accounting["filtered"]
-        return not self.has_paths and self._warnings.knows_nothing(accounting["counted"])
+        return not self.has_paths and all(
+            one == accounting["counted"] for one in self.counts.unknown.values()
+        )
 
     def warnings(self) -> list[str]:
         found = self._warnings.messages(self.counts)

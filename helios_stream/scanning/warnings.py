@@ -1,10 +1,9 @@
 """What a user should know about a scan's records, and what to do about it."""
 
-from collections import Counter
 from collections.abc import Iterable
 
 from helios_stream.analysis.alerts import LEARNING_WINDOWS
-from helios_stream.analysis.cells import UNKNOWN, Cells
+from helios_stream.analysis.cells import Cells
 from helios_stream.analysis.records import Record
 from helios_stream.logs.advice import field_advice, shown
 from helios_stream.logs.fields.names import KNOWN
@@ -20,7 +19,6 @@ class ScanWarnings:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._unknown: Counter[str] = Counter()  # Requests, for each field.
         self._most_entities = self._requests_after_learning = 0
         self._has_value = False
 
@@ -28,13 +26,6 @@ class ScanWarnings:
         self._most_entities = max(self._most_entities, len(cells.entity_names))
         self._requests_after_learning += sum(one["requests"] for one in records if not one["learning"])
         self._has_value |= bool(cells.value.any())
-        unknown = {category: cells.matching({category: UNKNOWN}) for category in cells.categories}
-        for field, mask in ({self._settings.entity: cells.matching({}, UNKNOWN)} | unknown).items():
-            self._unknown[field] += int(cells.requests[mask].sum())
-
-    def knows_nothing(self, counted: int) -> bool:
-        """Whether the entity and every category were unknown in each of the requests."""
-        return all(requests == counted for requests in self._unknown.values())
 
     def messages(self, counts: FileCounts) -> list[str]:
         settings, accounting = self._settings, counts.accounting
@@ -43,7 +34,7 @@ class ScanWarnings:
             return ["Every request was filtered out." if accounting["read"] else "The input is empty."]
         found = [
             f"{field} is unknown for {requests / counted:.0%} of requests. {field_advice(field)}"
-            for field, requests in self._unknown.items()
+            for field, requests in counts.unknown.items()
             if requests >= NEARLY_ALL * counted
         ]
         found += counts.cautions.messages()

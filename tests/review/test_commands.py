@@ -14,7 +14,7 @@ import pytest
 from helios_stream import scan
 from helios_stream.cli.commands import demo as demo_command
 from helios_stream.logs.files import LogFiles
-from helios_stream.review.evidence import collector, file_log, finding_evidence
+from helios_stream.review.evidence import collector, file_log, top_values
 from helios_stream.scanning import file_scan
 from tests.review import traffic
 from tests.review.console.serving import ask
@@ -133,7 +133,7 @@ def test_what_the_time_limit_cuts_short_is_marked(tmp_path, command, monkeypatch
 
 
 def test_a_flood_of_distinct_values_is_bounded_and_marked(tmp_path, command, monkeypatch):
-    monkeypatch.setattr(finding_evidence, "_MOST_VALUES", 80)
+    monkeypatch.setattr(top_values, "_MOST_VALUES", 80)
     events = traffic.attack(FIRST_ATTACKED)
     path = traffic.write(tmp_path / "log", events + [one | {"path": f"/{n}"} for n, one in enumerate(events)])
     (evidence,) = command("inspect", path, *naming(), "--json").objects

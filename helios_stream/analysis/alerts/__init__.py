@@ -7,5 +7,6 @@ from helios_stream.analysis.alerts.detection import Assessment, detect
 from helios_stream.analysis.alerts.entity_history import LEARNING_WINDOWS
 from helios_stream.analysis.alerts.history import History
 from helios_stream.analysis.alerts.learning import learn
+from helios_stream.analysis.alerts.patterns import Patterns, roll_up_each
 
-__all__ = ["LEARNING_WINDOWS", "Assessment", "History", "detect", "learn"]
+__all__ = ["LEARNING_WINDOWS", "Assessment", "History", "Patterns", "detect", "learn", "roll_up_each"]

@@ -11,7 +11,7 @@ from helios_stream.analysis.alerts.entity_history import EntityHistory, Update, 
 from helios_stream.analysis.alerts.expectation import Comparison, compare
 from helios_stream.analysis.alerts.history import History
 from helios_stream.analysis.alerts.keys import KEY_MASK, spans
-from helios_stream.analysis.alerts.patterns import roll_up, shapes_for
+from helios_stream.analysis.alerts.patterns import Patterns, roll_up, shapes_for
 from helios_stream.analysis.alerts.search import EntityCells, Search, Window
 from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Mask
 from helios_stream.errors import SettingsError
@@ -35,16 +35,18 @@ def detect(
     window_s: int,
     sensitivity: float = 1.0,
     benign: Mask | None = None,
+    patterns: Patterns | None = None,
 ) -> dict[str, Assessment]:
     """Assess each entity that has cells. The history is only read.
 
     A `sensitivity` of 2 halves both the score and the excess that an alert needs. An alert whose excess
-    lies in the cells that `benign` marks is counted as held back.
+    lies in the cells that `benign` marks is counted as held back. `patterns` are from `roll_up_each`.
     """
     if not sensitivity > 0:
         raise SettingsError("The sensitivity must be above 0.")
     total = np.bincount(cells.entity, cells.requests, len(cells.entity_names)).astype(np.float64)
     assessments = {cells.entity_names[code]: Assessment(learning=True) for code in np.flatnonzero(total)}
+    entities = len(total)
     cells, benign, total = _tracked(cells, benign, total, history)
     if not cells.entity_names:
         return assessments
@@ -53,7 +55,8 @@ def detect(
     has_learned = np.array([not past.is_learning(window_start, window_s) for past in pasts])
 
     # 1. Count patterns.
-    patterns = roll_up(cells, total, window.shapes)
+    if patterns is None or len(total) < entities:
+        patterns = roll_up(cells, total, window.shapes)
 
     # 2. Expect. A table for each scale: 0 is the window, and 1, if that is short, the recent ones together.
     tables = compare(patterns, total, pasts, window_start, window_s)
@@ -77,7 +80,9 @@ def detect(
         is_alerting = bool(episodes.running(past.episodes, window_start, window_s))
         if len(update.key) and (is_alerting or code in over_limit):
             own_cells = EntityCells(cells, code, benign, window.shapes)
-            search = Search([table.of_entity(rows) for table in tables], own_cells, past, window, update)
+            search = Search(
+                [table.of_entities(rows, code) for table in tables], own_cells, past, window, update
+            )
             assessment.alerts = [
                 describe(entity, own_cells.pattern(patterns.labels[rows][excess.row]), excess, past, window)
                 for excess in search.run()
@@ -100,13 +105,14 @@ def _tracked(
     new = [code for code in present if names[code] not in history and names[code] != OVERFLOW]
     codes = sorted(known + new[: history.max_entities])
 
+    benign = np.zeros(len(cells), dtype=bool) if benign is None else benign
+    if len(codes) == len(names):
+        return cells, benign, total
     position = np.full(len(names), -1)
     position[codes] = np.arange(len(codes))
     cells = replace(cells, entity_names=[names[code] for code in codes], entity=position[cells.entity])
-    benign = np.zeros(len(cells), dtype=bool) if benign is None else benign
-    if not (kept := cells.entity >= 0).all():
-        cells, benign = cells.where(kept), benign[kept]
-    return cells, benign, total[codes]
+    kept = cells.entity >= 0
+    return cells.where(kept), benign[kept], total[codes]
 
 
 def _pasts(cells: Cells, history: History, window: Window) -> list[EntityHistory]:

@@ -1,5 +1,6 @@
 """Step 2: set each pattern of a window beside what its entity's history leads one to expect."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from helios_stream.analysis.alerts.entity_history import HOUR_S, EntityHistory, stack
-from helios_stream.analysis.alerts.keys import label_count, locate, table_keys
+from helios_stream.analysis.alerts.keys import label_count, locate
 from helios_stream.analysis.alerts.patterns import Patterns, resolution
-from helios_stream.analysis.cells import Floats, Ints, Mask
+from helios_stream.analysis.cells import Floats, Mask
 
 FULL_SHARE = 0.999  # Shares stop short of 1, so that their odds are finite.
 
@@ -42,21 +43,8 @@ class Comparison(Patterns):
     last_share: Floats
     peak: Floats
     """The highest burst that has ended without an alert."""
-    parent: Ints
-    """For each category, the row with that category left open, or -1."""
     label_share: Floats
     """For each category, the usual share of the label alone, or 1."""
-
-    def take(self, rows: slice | Ints) -> Self:
-        """Take some rows. Their `parent` still points into the whole table."""
-        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
-
-    def of_entity(self, rows: slice) -> Self:
-        """Take the rows of one entity, as a table of its own."""
-        part = self.take(rows)
-        return replace(
-            part, entity=np.zeros_like(part.entity), parent=np.maximum(part.parent - rows.start, -1)
-        )
 
     def expected(self) -> Floats:
         """Scale the usual share by the requests outside the pattern, which its own excess cannot move."""
@@ -127,7 +115,7 @@ def compare(
     share, last = np.maximum(share, 0), recalled("last")
     # What was too small to count lay between nothing and the resolution, so take the middle.
     uncounted = np.minimum(resolution(usual_total) / usual_total / 2, _MOST_UNCOUNTED)[entity]
-    allowed, label_share, parent = _allowed_shares(patterns, share, uncounted, total, windows > 0)
+    allowed, label_share = _allowed_shares(patterns, share, uncounted, total, windows > 0)
     table = Comparison(
         **vars(patterns),
         total=total[entity],
@@ -138,7 +126,6 @@ def compare(
         floor=np.minimum(share * usual_total[entity], last),
         last_share=last / np.maximum(last_total, 1)[entity],
         peak=recalled("peak") * past.peak[entity],
-        parent=parent,
         label_share=label_share,
     )
     if window_s >= HOUR_S:
@@ -160,20 +147,13 @@ def compare(
 
 def _allowed_shares(
     patterns: Patterns, share: Floats, uncounted: Floats, total: Floats, has_past: Mask
-) -> tuple[Floats, Floats, Ints]:
+) -> tuple[Floats, Floats]:
     """Add to the remembered shares what was too small to count, and what many entities have gained.
 
-    Gives the `share`, `label_share` and `parent` of a `Comparison`.
+    Gives the `share` and `label_share` of a `Comparison`.
     """
-    # An element for each label of each pattern: the row of that label alone, and of the pattern without it.
-    row, category = np.nonzero(patterns.hashes)
-    hashes, entity = patterns.hashes[row, category], patterns.entity[row]
-    single = np.flatnonzero(label_count(patterns.key) == 1)
-    alone = single[locate(patterns.key[single], table_keys(entity, hashes))[0]]
-    position, found = locate(patterns.key, table_keys(entity, patterns.key[row] - hashes))
-    parent, label_share = np.full(patterns.labels.shape, -1), np.ones(patterns.labels.shape)
-    parent[row, category] = np.where(found, position, -1)
-    label_share[row, category] = own = np.minimum(share[alone] + uncounted[row], 1)
+    is_fixed = patterns.alone >= 0
+    label_share = np.where(is_fixed, np.minimum(share[patterns.alone] + uncounted[:, None], 1), 1)
 
     # A pattern that was seldom counted may have had the share that its labels would give it by chance.
     by_chance = label_share.prod(axis=1)
@@ -181,26 +161,31 @@ def _allowed_shares(
 
     # A label's gain is spread over the entity's usual mix. So a campaign against all entities at once
     # still stands out, because it keeps to a few combinations.
-    gain = _shared_gain(patterns, share, total, has_past)[alone]
-    others = np.where(found, share[position], by_chance[row] / own)
-    share += np.bincount(row, gain * np.minimum(_RELEASE_SKEW * others, 1), len(share))
-    label_share[row, category] = np.minimum(own + gain, 1)
-    return np.clip(share, 1e-12, FULL_SHARE), label_share, parent
+    if (gains := _shared_gain(patterns, share, total, has_past)) is not None:
+        row, category = np.nonzero(is_fixed)
+        gain, own, parent = gains[patterns.alone[is_fixed]], label_share[is_fixed], patterns.parent[is_fixed]
+        others = np.where(parent >= 0, share[parent], by_chance[row] / own)
+        share += np.bincount(row, gain * np.minimum(_RELEASE_SKEW * others, 1), len(share))
+        label_share[row, category] = np.minimum(own + gain, 1)
+    return np.minimum(np.maximum(share, 1e-12), FULL_SHARE), label_share
 
 
-def _shared_gain(patterns: Patterns, share: Floats, total: Floats, has_past: Mask) -> Floats:
+def _shared_gain(patterns: Patterns, share: Floats, total: Floats, has_past: Mask) -> Floats | None:
     """Give the share that each single label has gained at many entities at once, as a new browser does."""
-    gain = np.zeros(len(share))
+    voters = np.count_nonzero(has_past)
+    if voters < (quorum := max(2, math.ceil(voters * _RELEASE_QUORUM))):
+        return None
     now = patterns.observed / total[patterns.entity]
     risen = np.flatnonzero((label_count(patterns.key) == 1) & (now > _RELEASE_RISE * share))
     own, label = (now - share)[risen], patterns.hashes[risen].sum(axis=1)
     votes = np.flatnonzero(has_past[patterns.entity[risen]])
-    quorum = max(2, int(np.ceil(has_past.sum() * _RELEASE_QUORUM)))
-    if len(votes) >= quorum:
-        # With each label's gains in falling order, the one that completes the quorum decides.
-        votes = votes[np.lexsort((-own[votes], label[votes]))]
-        deciding = np.searchsorted(label[votes], label) + quorum - 1
-        vote = votes[np.minimum(deciding, len(votes) - 1)]
-        shared = (deciding < len(votes)) & (label[vote] == label)
-        gain[risen] = np.where(shared, np.minimum(own, _RELEASE_SPREAD * own[vote]), 0)
+    if len(votes) < quorum:
+        return None
+    # With each label's gains in falling order, the one that completes the quorum decides.
+    votes = votes[np.lexsort((-own[votes], label[votes]))]
+    deciding = np.searchsorted(label[votes], label) + quorum - 1
+    vote = votes[np.minimum(deciding, len(votes) - 1)]
+    shared = (deciding < len(votes)) & (label[vote] == label)
+    gain = np.zeros(len(share))
+    gain[risen] = np.where(shared, np.minimum(own, _RELEASE_SPREAD * own[vote]), 0)
     return gain

@@ -4,14 +4,15 @@ No pattern is larger than its parent, so the cells of a small pattern are droppe
 any further (Beyer and Ramakrishnan's bottom-up iceberg cube).
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
-from helios_stream.analysis.alerts.keys import label_hash, table_keys
+from helios_stream.analysis.alerts.keys import KEY_BITS, label_count, label_hash, locate, table_keys
 from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Ints, Mask
 from helios_stream.errors import SettingsError
 
@@ -60,15 +61,31 @@ def shapes_for(categories: int) -> Shapes:
 class Patterns:
     """One row for each (entity, pattern), ordered by `key`.
 
-    `labels` and `hashes` have a column for each category, which holds -1 and 0 where it is open.
+    The last four have a column for each category. Where that is open, `hashes` holds 0 and the others -1.
     """
 
     key: Ints
     entity: Ints
     shape: Ints
+    observed: Floats
     labels: Ints
     hashes: Ints
-    observed: Floats
+    parent: Ints
+    """The row with that category left open, or -1 if there is none."""
+    alone: Ints
+    """The row with that label alone."""
+
+    def take(self, rows: slice | Ints) -> Self:
+        """Take some rows. Their `parent` and `alone` still point into the whole table."""
+        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+
+    def of_entities(self, rows: slice, first: int) -> Self:
+        """Take the rows of the entities from `first` on, as a table of their own."""
+        part = {name: column[rows] for name, column in vars(self).items()}
+        part["entity"], part["key"] = part["entity"] - first, part["key"] - (first << KEY_BITS)
+        for name in ("parent", "alone"):
+            part[name] = np.maximum(part[name] - rows.start, -1)
+        return type(self)(**part)
 
 
 def resolution(total: Floats) -> Floats:
@@ -91,7 +108,37 @@ def roll_up(cells: Cells, total: Floats, shapes: Shapes) -> Patterns:
         hashes[:, index] = by_code[labels[:, index]]
     key = table_keys(entity, hashes.sum(axis=1))
     key, order = np.unique(key, return_index=True)
-    return Patterns(key, entity[order], shape[order], labels[order], hashes[order], observed[order])
+    entity, hashes = entity[order], hashes[order]
+    return Patterns(
+        key, entity, shape[order], observed[order], labels[order], hashes, *_wider(key, entity, hashes)
+    )
+
+
+def roll_up_each(windows: Sequence[Cells]) -> list[Patterns]:
+    """Roll up small windows that share their label names in one go, as if no entity were in two."""
+    firsts = np.cumsum([0, *(len(one.entity_names) for one in windows)]).tolist()
+    together = replace(
+        windows[0],
+        entity=np.concatenate([one.entity + first for one, first in zip(windows, firsts, strict=False)]),
+        labels=tuple(map(np.concatenate, zip(*(one.labels for one in windows), strict=True))),
+        requests=np.concatenate([one.requests for one in windows]),
+    )
+    total = np.bincount(together.entity, together.requests, firsts[-1]).astype(np.float64)
+    patterns = roll_up(together, total, shapes_for(len(together.categories)))
+    edges = np.searchsorted(patterns.entity, firsts).tolist()
+    return list(map(patterns.of_entities, map(slice, edges, edges[1:]), firsts))
+
+
+def _wider(key: Ints, entity: Ints, hashes: Ints) -> tuple[Ints, Ints]:
+    """Give the `parent` and `alone` of patterns."""
+    row, category = np.nonzero(hashes)
+    own, owner = hashes[row, category], entity[row]
+    parent, alone = np.full(hashes.shape, -1), np.full(hashes.shape, -1)
+    position, found = locate(key, table_keys(owner, key[row] - own))
+    parent[row, category] = np.where(found, position, -1)
+    single = np.flatnonzero(label_count(key) == 1)
+    alone[row, category] = single[locate(key[single], table_keys(owner, own))[0]]
+    return parent, alone
 
 
 class _Frequent:

@@ -21,6 +21,9 @@ MOST_IN_A_STEP = 100_000  # For one entity. It is 20,000 different requests a se
 # The reader's `whole` fields that `to_signals` needs, besides the entity as a label.
 FIELDS = ("host", "client_ip", "user_agent", "method", "path", "query", "referer", "status", "bytes")
 
+_status = pl.col("#status").cast(pl.Int64, strict=False)
+KNOWN_STATUS = pl.when(_status.is_between(100, 599)).then(_status).otherwise(0)
+
 LONGEST_AGENT = 256
 _LONGEST_NAME = 64
 _SEARCH_ENGINE = r"(?:^|\.)(?:google|bing|yahoo|yandex|baidu|duckduckgo)\."
@@ -69,15 +72,14 @@ SCHEMA = pl.Schema(
 
 def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Take `#time`, the entity's label, and `#NAME` for each of `FIELDS`. A request needs a path."""
-    known = (pl.col(f"#{name}").fill_null("").alias(name) for name in FIELDS)
+    known = (pl.col(f"#{name}").fill_null("").alias(name) for name in FIELDS if name != "status")
     with_paths = requests.filter(pl.col("#path").is_not_null())
-    frame = with_paths.select("#time", pl.col(settings.entity).alias("entity"), *known)
+    frame = with_paths.select("#time", pl.col(settings.entity).alias("entity"), *known, status=KNOWN_STATUS)
     frame = frame.with_columns(agent=pl.col("user_agent").str.head(LONGEST_AGENT))
     frame = _join(frame, ["agent"], lambda one: one.with_columns(crawler=crawler_name(pl.col("agent"))))
     frame = _join(with_marks(frame, settings), ["host", "referer"], _mark_referrers)
 
-    status = pl.col("status").cast(pl.Int64, strict=False)
-    status = pl.when(status.is_between(100, 599)).then(status).otherwise(0)
+    status = pl.col("status")
     # A scanner may name the very page that it asks for as the referrer. Only a form really leads to itself.
     has_input = (pl.col("query") != "") | (pl.col("method") == "POST")
     is_linked = pl.col("is_own") & ((pl.col("referring_path") != pl.col("path")) | has_input)

@@ -14,6 +14,7 @@ from helios_stream.cli.progress_bar import progress_bar
 from helios_stream.cli.tables import Terminal, print_json
 from helios_stream.errors import SettingsError
 from helios_stream.scanning.file_scan import FileScan
+from helios_stream.scanning.kept_requests import KeptRequests
 from helios_stream.scanning.warnings import SINGLE_ENTITY
 from helios_stream.settings import ANALYSIS, FILES, INCIDENTS, INPUT, Settings
 
@@ -54,15 +55,16 @@ def scan(
         raise SettingsError(f"Give {chosen[0]} or {chosen[1]}, but not both.")
     is_overview = not (chosen or as_json)
     has_incidents = bool(is_overview or report) if incidents is None else incidents
-    files = FileScan(paths, settings, windows=bool(report) or not incidents, incidents=has_incidents)
     with ExitStack() as stack:
+        kept = stack.enter_context(closing(KeptRequests())) if report else None
+        files = FileScan(paths, settings, bool(report) or not incidents, has_incidents, kept=kept)
         review = None
         if report or not (as_json or recommendations):
             from helios_stream.cli.scan_review import ScanReview
 
             review = stack.enter_context(closing(ScanReview(files, paths, report)))
         with progress_bar(files.files, "Reading") as update:
-            files.count(update, review.chunks() if review else None)
+            files.count(update)
         closed = review.archive.keep(files.close_windows()) if review else files.close_windows()
         counts = _print_windows(closed, settings, as_json and not incidents, recommendations, only_alerts)
         found = files.find_incidents() if has_incidents else None
@@ -88,7 +90,7 @@ def _print_windows(
     for window in closed:
         windows += 1
         alerts += sum(
-            as_json or one["status"] == "new" for record in window.records for one in record["alerts"]
+            as_json or one["status"] == "new" for record in window.unranked for one in record["alerts"]
         )
         if as_json:
             print_json(record for record in window.records if record["alerts"] or not only_alerts)

@@ -1,38 +1,68 @@
-"""The windows of a scan, kept on disk for the report."""
+"""The windows of a scan, kept for the report."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import orjson
 
 from helios_stream.analysis.records import ClosedWindow
-from helios_stream.analysis.summary import summarise
+from helios_stream.analysis.summary import joined, summarise
 from helios_stream.logs.spool import Spool
 from helios_stream.review.archive.base import Archive
-from helios_stream.review.archive.index import Part, Row
+from helios_stream.review.archive.index import Head, Part, Row
 from helios_stream.settings import Settings
+
+_HELD_CELLS = 1_000_000  # Some 70 MB.
+_CELLS_OF_A_RECORD = 30  # It takes as much room as these.
 
 
 class ScanArchive(Archive):
-    """The caller closes it."""
+    """Windows stay in memory while there is room, and are ranked only if they are looked at.
+
+    The caller closes it.
+    """
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._settings, self._spool = settings, Spool()
+        self._room = _HELD_CELLS
+        self._sources: list[Callable[[], bytes]] = []  # A place is a position here.
 
     def keep(self, windows: Iterable[ClosedWindow]) -> Iterator[ClosedWindow]:
         """Hand the windows on. They can be looked up once the last has passed."""
         for closed in windows:
-            for value in map(orjson.dumps, closed.records):
-                self._index.add_row(Row.of(value, self._spool.put(value), 0))
-            for value in map(orjson.dumps, summarise(closed.start, closed, self._settings, {})):
-                self._index.add_part(Part.of(value, self._spool.put(value), 0))
+            records = closed.unranked
+            self._room -= len(closed.cells) + _CELLS_OF_A_RECORD * len(records)
+            for number, record in enumerate(records):
+                place = self._put(partial(_record, closed, number))
+                self._index.add_row(Row.of(orjson.dumps(record), place, 0))
+            requests, alerts = (
+                sum(one["requests"] for one in records),
+                sum(len(one["alerts"]) for one in records),
+            )
+            head = Head(closed.end, len(records), requests, alerts, incomplete=False)
+            place = self._put(partial(_summary, closed, self._settings))
+            self._index.add_part(Part(closed.start, 0, place, 0, head, array("q")))
             yield closed
         self._publish()
 
     def close(self) -> None:
         self._spool.close()
 
+    def _put(self, make: Callable[[], bytes]) -> int:
+        self._sources.append(make if self._room >= 0 else partial(self._spool.get, self._spool.put(make())))
+        return len(self._sources) - 1
+
     def _fetch_records(self, places: Sequence[int]) -> list[bytes]:
-        return list(map(self._spool.get, places))
+        return [self._sources[place]() for place in places]
 
     _fetch_parts = _fetch_records
+
+
+def _record(closed: ClosedWindow, number: int) -> bytes:
+    return orjson.dumps(closed.records[number])
+
+
+def _summary(closed: ClosedWindow, settings: Settings) -> bytes:
+    return orjson.dumps(joined(summarise(closed.start, closed, settings, {})))

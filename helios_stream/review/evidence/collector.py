@@ -1,25 +1,27 @@
-"""Picks evidence, trails and the traffic for rules out of a log that is read again."""
+"""Picks evidence, trails and the traffic for rules out of a log."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from helios_stream.analysis import counting
 from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import shown
-from helios_stream.logs.lines import Lines
-from helios_stream.logs.reader import Batch, Reader
+from helios_stream.logs.formats.parsed import split
+from helios_stream.logs.reader import Reader
 from helios_stream.review.evidence.finding_evidence import FindingEvidence
-from helios_stream.review.evidence.model import LINE_CHARS, TITLES, Evidence, Sample
-from helios_stream.review.evidence.rule_traffic import WAF_FIELDS, RuleTraffic
-from helios_stream.review.evidence.selection import Selection, Subject, selection
-from helios_stream.review.evidence.trail import Trail, TrailGatherer
+from helios_stream.review.evidence.model import LINE_CHARS, Evidence, Sample
+from helios_stream.review.evidence.rule_traffic import RuleTraffic
+from helios_stream.review.evidence.selection import Selection, Subject
+from helios_stream.review.evidence.trail import Trail, Trails
 from helios_stream.review.finding import Finding
 from helios_stream.review.incidents.followed import Followed
 from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.rules import Marks, Options, Rule, draft_remedy, draft_rule
+from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE
 from helios_stream.settings import Settings
 
 # A row takes about 200 bytes. The rules of a report share the larger number.
@@ -27,7 +29,7 @@ _MOST_ROWS, _MOST_ROWS_FOR_ALL = 1_000_000, 4_000_000
 
 
 class Collector:
-    """Give it each batch that `reader` makes, then ask for what it was made for. No I/O; for one thread.
+    """Give it requests as `reader` makes them, then ask for what it was made for. No I/O; for one thread.
 
     `known` tells attackers from normal requests. Memory is bounded, and what that costs is a gap.
     """
@@ -42,17 +44,20 @@ class Collector:
     ) -> None:
         self.settings, self.subjects = settings, list(dict.fromkeys([*trails, *rules]))
         has_patterns = any(isinstance(one, Finding) for one in [*evidence, *rules])
-        whole = dict.fromkeys([*TITLES, "method", "query", *(WAF_FIELDS if rules else ())])
+        whole = [name for name in FIELDS_FOR_EVIDENCE if rules or name not in ("host", "country")]
         self.reader = Reader(
-            settings, counting.fields(settings) if has_patterns else [settings.entity], [*whole]
+            settings, counting.fields(settings) if has_patterns else [settings.entity], whole
         )
         self.windows = sorted({finding.start for finding in evidence}, reverse=True)
         self._evidence = FindingEvidence(settings, evidence)
-        selections = {one: selection(one, settings) for one in self.subjects}
-        self._trails = {one: TrailGatherer(selections[one], settings.entity) for one in trails}
-        by_entity: dict[str, dict[Subject, Selection]] = defaultdict(dict)
+        # Those with a trail have the first numbers.
+        selected = [one for one in self.subjects if not isinstance(one, Finding)]
+        self._numbers = {one: number for number, one in enumerate(selected)}
+        self._selection, self._followed = Selection(selected, settings), list(dict.fromkeys(trails))
+        self._trails = Trails(len(self._followed), settings.entity)
+        by_entity: dict[str, dict[Subject, pl.Expr]] = defaultdict(dict)
         for one in rules:
-            by_entity[one.entity][one] = selections[one]
+            by_entity[one.entity][one] = self._mark(one)
         most_rows = min(_MOST_ROWS, _MOST_ROWS_FOR_ALL // max(len(by_entity), 1))
         self._traffic = {
             entity: RuleTraffic(own, known.on(entity) if known else (), most_rows)
@@ -64,35 +69,38 @@ class Collector:
     def wants_more(self) -> bool:
         """Whether to read on, beyond the time of its incidents. Those of a late shipper lie elsewhere."""
         return bool(self._traffic) or any(
-            isinstance(one, Followed) or 2 * trail.requests < one.requests
-            for one, trail in self._trails.items()
+            isinstance(one, Followed) or 2 * found < one.requests
+            for one, found in zip(self._followed, self._trails.requests, strict=True)
         )
 
-    def add(self, batch: Batch, lines: Lines, source: Callable[[int], str], only: int | None = None) -> None:
-        """`source` says where a line is from. With `only`, other windows' requests are no evidence."""
-        # Many requests may be from one line, so here they go by their own numbers.
-        requests = batch.requests.with_columns(pl.int_range(pl.len()).alias("#line"))
-        entity = self.settings.entity
+    def add(self, requests: pl.DataFrame, source: Callable[[int], str], only: int | None = None) -> None:
+        """Requests have their `#text`, and `source` says where a row is from.
 
-        def sample(number: int) -> Sample:
-            line = batch.requests["#line"][number]
-            text = lines.text[line] if batch.texts is None else batch.texts[number]
-            return Sample(source(line), text[:LINE_CHARS])
+        With `only`, other windows' requests are no evidence.
+        """
+        texts, requests = requests["#text"], requests.drop("#text").with_row_index("#row")
+
+        def sample(row: int) -> Sample:
+            return Sample(source(row), texts[row][:LINE_CHARS])
 
         if self.windows:
             self._evidence.add(requests, sample, self.windows if only is None else [only])
         if not (self.subjects and len(requests)):
             return
-        by_entity = requests.partition_by(entity, as_dict=True)
-        first_s, last_s = requests.select(a=pl.min("#time"), b=pl.max("#time")).row(0)
-        for one, trail in self._trails.items():
-            if isinstance(one, Followed):
-                trail.add(requests, sample)
-            elif (one.entity,) in by_entity and one.first_s <= last_s and first_s <= one.last_s:
-                trail.add(by_entity[one.entity,], sample)
+        members = self._selection.members(requests)
+        trailed = members.filter(pl.col("#subject") < len(self._followed)).sort("#row")
+        self._trails.add(requests[trailed["#row"]].with_columns(trailed["#subject"]), sample)
+        rows = {
+            number: own["#row"] for (number,), own in members.partition_by("#subject", as_dict=True).items()
+        }
+        entities = {*requests[self.settings.entity].unique()}
         for name, traffic in self._traffic.items():
-            if (name,) in by_entity:
-                traffic.add(by_entity[name,])
+            if name in entities:
+                own = (self._numbers[one] for one in traffic.subjects if isinstance(one, Listed))
+                marked = requests.with_columns(
+                    _marked(rows.get(at), len(requests)).alias(f"#{at}") for at in own
+                )
+                traffic.add(split(marked, marked[self.settings.entity] == name)[0])
 
     def note_gap(self, start: int | None, reason: str) -> None:
         """Note that a window, or with None any time, was not read in full."""
@@ -102,13 +110,11 @@ class Collector:
         return self._evidence.of(finding, self._gaps_at(finding.start))
 
     def trail(self, subject: Listed | Followed) -> Trail:
-        gatherer, gaps = self._trails[subject], self._gaps_at(None)
-        if isinstance(subject, Listed) and 2 * gatherer.requests < subject.requests:
+        number, gaps = self._numbers[subject], self._gaps_at(None)
+        if isinstance(subject, Listed) and 2 * (found := self._trails.requests[number]) < subject.requests:
             cause = "" if gaps else " The log no longer holds them, or was read with other settings."
-            gaps.append(
-                f"{gatherer.requests:,} of the incident's {subject.requests:,} requests were found.{cause}"
-            )
-        return gatherer.trail(gaps)
+            gaps.append(f"{found:,} of the incident's {subject.requests:,} requests were found.{cause}")
+        return self._trails.of(number, gaps)
 
     def rule(self, subject: Finding | Listed, options: Options) -> Rule:
         """Raises HeliosError for no rule. That, or the first note, says what the backtest lacks."""
@@ -142,5 +148,18 @@ class Collector:
         )
         return draft_rule(options, entity_field, subject.entity, subject.pattern, requests, marks)
 
+    def _mark(self, subject: Finding | Listed) -> pl.Expr:
+        """For a finding, that is its pattern at any time."""
+        if isinstance(subject, Listed):
+            return pl.col(f"#{self._numbers[subject]}")
+        labels = [(self.settings.entity, subject.entity), *subject.labels]
+        return pl.all_horizontal(pl.col(name) == label for name, label in labels)
+
     def _gaps_at(self, start: int | None) -> list[str]:
         return [self._gaps[at] for at in dict.fromkeys([None, start]) if at in self._gaps]
+
+
+def _marked(rows: pl.Series | None, length: int) -> pl.Series:
+    marks = np.zeros(length, dtype=bool)
+    marks[[] if rows is None else rows.to_numpy()] = True
+    return pl.Series(marks)

@@ -1,58 +1,59 @@
-"""Log files, read again for evidence."""
+"""Log files, gone through for evidence."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
+import polars as pl
+
 from helios_stream.logs.chunks import read_chunks
-from helios_stream.logs.files import Chunk, LogFiles
-from helios_stream.logs.spool import Spool
+from helios_stream.logs.reader import Batch
 from helios_stream.review.evidence.collector import Collector
+from helios_stream.scanning.file_scan import FileScan
+from helios_stream.scanning.kept_requests import Located
+
+_ROWS_AT_ONCE = 250_000  # A look for incidents' requests costs a tenth of a second, however few they are.
 
 
 class FileLog:
-    """Files that can be gone through twice. What comes from a pipe is spooled the first time.
+    """It takes the requests that the scan has kept. Without a scan, it reads the files."""
 
-    The caller closes it.
-    """
-
-    def __init__(self, files: LogFiles, paths: Sequence[str]) -> None:
-        self._files, self._paths = files, paths
-        self._spool: Spool | None = None
-        self._spooled: list[tuple[str, int, bool]] = []
-
-    def first_pass(self) -> Iterator[Chunk]:
-        self._spool = Spool() if self._files.bytes_total is None else None
-        for chunk in self._files:
-            if self._spool:
-                self._spooled.append((chunk.name, self._spool.put(chunk.data), chunk.is_first))
-            yield chunk
+    def __init__(self, scan: FileScan) -> None:
+        self._scan = scan
 
     def collect(self, collector: Collector, limit_s: float) -> None:
-        """Lines may be in any order, so all are read unless the time runs out."""
+        """Lines may be in any order, so all are gone through unless the time runs out."""
         if not (collector.windows or collector.subjects):
             return
-        deadline, files = time.monotonic() + limit_s, LogFiles(self._paths)
-
-        def in_time() -> Iterator[Chunk]:
-            for number, chunk in enumerate(self._again(self._spool) if self._spool else files):
-                if number and time.monotonic() > deadline:
-                    collector.note_gap(None, f"Reading stopped at the time limit of {limit_s:.0f} s.")
-                    return
-                yield chunk
-
-        for chunk in read_chunks(in_time(), collector.reader, lambda _: None):
-            collector.add(chunk.batch, chunk.lines, partial(_source, chunk.name, chunk.first_line))
-        for damage in files.damage or self._files.damage:
+        deadline = time.monotonic() + limit_s
+        for number, parts in enumerate(_in_groups(self._scan.kept or self._read(collector))):
+            if number and time.monotonic() > deadline:
+                collector.note_gap(None, f"Reading stopped at the time limit of {limit_s:.0f} s.")
+                break
+            collector.add(pl.concat(part.requests for part in parts), partial(_source, parts))
+        for damage in self._scan.files.damage:
             collector.note_gap(None, damage)
 
-    def close(self) -> None:
-        if self._spool:
-            self._spool.close()
-
-    def _again(self, spool: Spool) -> Iterator[Chunk]:
-        return (Chunk(name, spool.get(number), is_first) for name, number, is_first in self._spooled)
+    def _read(self, collector: Collector) -> Iterator[Located]:
+        for chunk in read_chunks(self._scan.files, collector.reader, Batch.with_text):
+            yield Located(chunk.name, chunk.first_line, chunk.result)
 
 
-def _source(name: str, first_line: int, line: int) -> str:
-    return f"{name.encode(errors='replace').decode()}:{first_line + line}"
+def _in_groups(parts: Iterable[Located]) -> Iterator[list[Located]]:
+    group: list[Located] = []
+    rows = 0
+    for part in parts:
+        group.append(part)
+        if (rows := rows + len(part.requests)) >= _ROWS_AT_ONCE:
+            yield group
+            group, rows = [], 0
+    if group:
+        yield group
+
+
+def _source(parts: Sequence[Located], row: int) -> str:
+    for name, first_line, requests in parts:
+        if row < len(requests):
+            return f"{name.encode(errors='replace').decode()}:{first_line + requests['#line'][row]}"
+        row -= len(requests)
+    raise IndexError(row)

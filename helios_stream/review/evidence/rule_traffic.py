@@ -9,7 +9,7 @@ from helios_stream.analysis.cells import Mask
 from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
 from helios_stream.analysis.incidents.signals import LONGEST_AGENT
-from helios_stream.review.evidence.selection import Selection, Subject
+from helios_stream.review.evidence.selection import Subject
 from helios_stream.review.finding import read_time
 from helios_stream.review.incidents.index import Listed
 from helios_stream.rules import Requests
@@ -30,10 +30,9 @@ class RuleTraffic:
     requests and the others are thinned apart, each only if it must be.
     """
 
-    def __init__(
-        self, selections: Mapping[Subject, Selection], known: Iterable[Listed], most_rows: int
-    ) -> None:
-        self._selections = {subject: (f"#{at}", one) for at, (subject, one) in enumerate(selections.items())}
+    def __init__(self, marks: Mapping[Subject, pl.Expr], known: Iterable[Listed], most_rows: int) -> None:
+        self.subjects = {subject: f"#{at}" for at, subject in enumerate(marks)}  # With its column.
+        self._marks = [mark.alias(self.subjects[subject]) for subject, mark in marks.items()]
         self._known, self._most_rows = known, most_rows
         self._parts: dict[bool, list[pl.DataFrame]] = {True: [], False: []}
         self._thinning = {True: 1, False: 1}  # By whether they are marked.
@@ -41,15 +40,14 @@ class RuleTraffic:
 
     def add(self, requests: pl.DataFrame) -> None:
         """Take the entity's requests, with each WAF field as `#FIELD`. Add all before asking for any."""
-        marks = [select(requests).alias(name) for name, select in self._selections.values()]
         is_served = (pl.col("#status").cast(pl.Int64, strict=False) < 400).fill_null(True)
         fields = (pl.col(f"#{name}").alias(name) for name in (*WAF_FIELDS, "time"))
-        rows = requests.select(*fields, *marks, is_served=is_served).group_by(pl.all()).len("count")
-        is_marked = pl.any_horizontal(one.name for one in marks)
+        rows = requests.select(*fields, *self._marks, is_served=is_served, count=pl.lit(1, pl.Int64))
+        is_marked = rows.select(pl.any_horizontal(self.subjects.values())).to_series()
         for key, parts in self._parts.items():
             parts.append(_thinned(rows.filter(is_marked == key), self._thinning[key]))
             if sum(map(len, parts)) > self._most_rows:
-                parts[:] = [self._reduced(pl.concat(parts), key)]
+                parts[:] = [self._reduced(pl.concat(parts).group_by(pl.exclude("count")).sum(), key)]
 
     @property
     def is_empty(self) -> bool:
@@ -60,7 +58,7 @@ class RuleTraffic:
         return Requests(self._rows)
 
     def marked(self, subject: Subject) -> Mask:
-        found: Mask = self._rows[self._selections[subject][0]].to_numpy()
+        found: Mask = self._rows[self.subjects[subject]].to_numpy()
         return found
 
     def gaps(self) -> list[str]:
@@ -73,6 +71,8 @@ class RuleTraffic:
 
     def _reduced(self, rows: pl.DataFrame, is_marked: bool) -> pl.DataFrame:
         """No client-hour may fill the table, or a sample would have all of it or nothing."""
+        if len(rows) <= self._most_rows * 3 // 4:
+            return rows
         kept = rows.filter(
             pl.int_range(pl.len()).over(_CLIENT_HOUR) <= self._most_rows // _LEAST_CLIENT_HOURS
         )
@@ -99,16 +99,20 @@ class RuleTraffic:
             named, {"client_ip": pl.String, "day": pl.Int64, "agents": pl.String}, orient="row"
         )
         hostile = hostile.group_by("client_ip", "day").agg(pl.col("agents").drop_nulls())
-        rows = pl.concat([*self._parts[True], *self._parts[False]]).with_columns(day=pl.col("time") // DAY_S)
-        rows = rows.join(hostile, on=["client_ip", "day"], how="left")
+        rows = pl.concat([*self._parts[True], *self._parts[False]])
+        senders = rows.select("client_ip", "user_agent", "path", "is_served", day=pl.col("time") // DAY_S)
+        suspects = senders.with_row_index().filter(pl.col("client_ip").is_in(hostile["client_ip"].implode()))
         agents, served = pl.col("agents"), pl.col("is_served")
         is_other = (agents.list.len() > 0) & ~agents.list.contains(
             pl.col("user_agent").fill_null("").str.head(LONGEST_AGENT)
         )
         has_assets = (served & pl.col("path").str.contains(PATH_SHAPES[ASSET])).any()
         is_browser = (has_assets & (served.mean() >= _SERVED_TO_A_BROWSER)).over("client_ip", "user_agent")
-        is_hostile = agents.is_not_null() & ~(is_other & is_browser)
-        return rows.with_columns(is_hostile=is_hostile).drop("agents").sort("time", *WAF_FIELDS)
+        found = suspects.with_columns(is_browser=is_browser).join(hostile, on=["client_ip", "day"])
+        found = found.filter(~(is_other & pl.col("is_browser")))
+        return rows.with_columns(
+            is_hostile=pl.repeat(False, len(rows), eager=True).scatter(found["index"], True)
+        )
 
 
 def _thinned(rows: pl.DataFrame, one_in: int) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from contextlib import closing
 from functools import partial
 from itertools import chain
 
+import polars as pl
 from confluent_kafka import Message, TopicPartition
 
 from helios_stream.errors import SettingsError
@@ -143,7 +144,7 @@ class TopicLog:
                     lines, has_begun = message_lines([messages]), True
                     batch = collector.reader.read(lines.lines, headers, lines.partitions)
                     headers = batch.headers
-                    collector.add(batch, lines.lines, partial(_source, lines), only)
+                    collector.add(batch.with_text(), partial(_source, lines, batch.requests["#line"]), only)
         return True
 
     def _headers(self, topic: str) -> Headers:
@@ -185,5 +186,6 @@ def _batches(fetched: Iterable[list[Message]]) -> Iterator[list[Message]]:
         yield batch
 
 
-def _source(lines: MessageLines, line: int) -> str:
+def _source(lines: MessageLines, numbers: pl.Series, row: int) -> str:
+    line = numbers[row]
     return f"partition {lines.partitions[line]}, offset {lines.offsets[line]}"

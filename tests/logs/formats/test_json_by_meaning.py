@@ -219,6 +219,7 @@ def test_the_evidence_from_a_batch_is_the_record_itself():
     )
     followed = Followed.read(CLIENT)
     collector = Collector(Settings(), trails=[followed])
-    collector.add(collector.reader.read(lines), lines, lambda line: f"log:{line + 1}")
+    requests = collector.reader.read(lines).with_text()
+    collector.add(requests, lambda row: f"log:{requests['#line'][row] + 1}")
     (sample,) = collector.trail(followed).samples
     assert (sample.source, json.loads(sample.line)) == ("log:2", NATIVE)
