@@ -3,7 +3,8 @@
 
 def printable(text: str, longest: int = 80) -> str:
     """Clients choose this text, and the sentence goes to terminals and must fit a pager's message."""
-    shown = "".join(letter if letter.isprintable() else "?" for letter in text[:longest])
+    if not (shown := text[:longest]).isprintable():
+        shown = "".join(letter if letter.isprintable() else "?" for letter in shown)
     return shown + "..." * (len(text) > longest)
 
 

@@ -93,7 +93,8 @@ def _in_files(stack: ExitStack, naming: Naming, scan: FileScan, is_needed: bool)
             scan.count(update)
         deque(archive.keep(scan.close_windows()), maxlen=0)
     entity = archive.alert(naming.alert, naming.time).entity if naming.alert else naming.entity
-    found = IncidentIndex.of(scan.find_incidents(None if naming.is_for_all else entity))
+    with scan.finding_incidents(None if naming.is_for_all else entity) as find:
+        found = IncidentIndex.of(find())
     return Source(settings, archive, found, VerdictFile(settings.verdicts), FileLog(scan))
 
 

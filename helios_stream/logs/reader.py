@@ -4,6 +4,7 @@ import ipaddress
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import polars as pl
 
@@ -39,10 +40,11 @@ class Batch:
     rejects: pl.DataFrame  # `#line`, `reason`, `text`
     headers: Headers
     inferred: Sequence[Inferred]  # The commonest layouts, of lines in no stock format.
-    texts: pl.Series  # Of the `requests`. Where a line holds many records, each counts as a line.
+    # Gives the text of the `requests`. Where a line holds many records, each counts as a line.
+    texts: Callable[[], pl.Series]
 
     def with_text(self) -> pl.DataFrame:
-        return self.requests.with_columns(self.texts.alias("#text"))
+        return self.requests.with_columns(self.texts().alias("#text"))
 
     @property
     def read(self) -> int:
@@ -92,7 +94,7 @@ class Reader:
         rejects = pl.concat([nothing, *parsed.rejects]).sort("#line")
         text = pl.concat([lines.text, parsed.records["text"]]) if len(parsed.records) else lines.text
         rejects = rejects.with_columns(text=text.gather(rejects["#line"]))
-        texts = text.gather(requests["#line"])
+        texts = text.clone if len(requests) == len(text) else partial(text.gather, requests["#line"])
         batch = Batch(requests, filtered.select("#line", "#time"), rejects, headers, parsed.inferred, texts)
         return _by_origin(batch, len(lines.text), parsed.records["origin"]) if len(parsed.records) else batch
 
@@ -133,7 +135,7 @@ def _by_origin(batch: Batch, lines: int, origins: pl.Series) -> Batch:
         requests=requests.drop("#text"),
         filtered=renumbered(batch.filtered),
         rejects=renumbered(batch.rejects),
-        texts=requests["#text"],
+        texts=requests["#text"].clone,
     )
 
 

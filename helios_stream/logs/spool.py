@@ -13,17 +13,17 @@ class Spool:
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self.descriptor = self._file.fileno()
         self._ends = [0]
         self._is_compressed: list[bool] = []
-        self._compressor = zstandard.ZstdCompressor(level=1)
 
     def put(self, data: bytes, compress: bool = True) -> int:
         """Return the number by which `get` finds it."""
-        rest = memoryview(self._compressor.compress(data) if compress else data)
-        end = self._ends[-1] + len(rest)
+        rest = memoryview(zstandard.compress(data, 1) if compress else data)
+        start = end = self._ends[-1]
         try:
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            while rest[end - start :]:
+                end += os.pwrite(self.descriptor, rest[end - start :], end)
         except OSError as error:
             raise HeliosError(
                 f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. Free it, or set TMPDIR."
@@ -34,8 +34,12 @@ class Spool:
 
     def get(self, number: int) -> bytes:
         start, end = self._ends[number : number + 2]
-        data = os.pread(self._file.fileno(), end - start, start)
+        data = os.pread(self.descriptor, end - start, start)
         return zstandard.decompress(data) if self._is_compressed[number] else data
 
     def close(self) -> None:
         self._file.close()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy can `get`, in a process that has inherited the `descriptor`."""
+        return {name: value for name, value in vars(self).items() if name != "_file"}

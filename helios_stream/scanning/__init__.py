@@ -46,8 +46,9 @@ def scan(paths: Paths | Table, settings: Settings | None = None) -> ScanResult:
     names, chunks = _sources(paths)
     files = FileScan(names, settings or Settings(), incidents=True)
     files.count(chunks=chunks)
-    records = [record for window in files.close_windows() for record in window.records]
-    incidents = files.find_incidents()
+    with files.finding_incidents() as find:
+        records = [record for window in files.close_windows() for record in window.records]
+        incidents = find()
     return ScanResult(records, files.counts.accounting, files.files.damage + files.warnings(), incidents)
 
 

@@ -17,7 +17,8 @@ from helios_stream.logs.chunks import ReadChunk, read_chunks
 from helios_stream.logs.fields.names import with_sources
 from helios_stream.logs.files import Chunk
 from helios_stream.logs.reader import Batch, Reader
-from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE, KeptRequests, Packed
+from helios_stream.logs.shelf import Packed
+from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE, KeptRequests
 from helios_stream.settings import Settings
 
 if TYPE_CHECKING:
@@ -80,6 +81,11 @@ class FileCounts:
                 if counting.merge_is_due(list(map(len, parts))):
                     parts[:] = [counting.merge(parts, self._settings)]
             on_progress()
+
+    @property
+    def windows(self) -> int:
+        """How many are still to be taken."""
+        return len(self._windows)
 
     def take_windows(self) -> Iterator[tuple[int, Cells, Patterns | None]]:
         """Yield each window's start, its cells and perhaps its patterns, in time order."""

@@ -1,20 +1,19 @@
 """Finds the incidents in files, and says what the log lacks for that."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import chain, groupby
-from operator import itemgetter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from typing import NamedTuple
 
 import polars as pl
 
 from helios_stream.analysis.incidents import signals
 from helios_stream.analysis.incidents.describe import Published, worst_first
-from helios_stream.analysis.incidents.verdicts import Verdicts
-from helios_stream.analysis.incidents.watch import Watch
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.analysis.wording import printable
-from helios_stream.scanning.sorted_signals import SortedSignals
+from helios_stream.logs.shelf import Packed, Shelf
 from helios_stream.scanning.warnings import NEARLY_ALL
+from helios_stream.scanning.watching import GROUP, Helper, Job, share_out
 from helios_stream.settings import Settings
 
 # What incidents lose without a field.
@@ -26,29 +25,58 @@ _LOST = {
     "bytes": "a catch-all page or an empty answer cannot be told from a real one",
 }
 
-Reduced = tuple[pl.DataFrame, dict[str, int]]  # Signals, and the counts that the warnings need.
+_HELD_BYTES = 128 << 20  # Some 400,000 signals.
+_SIGNALS_FOR_A_WINDOW = 150  # A close takes as long as judging them.
+
+
+class Reduced(NamedTuple):
+    """A batch's signals, how many each group of entities has, and the counts that the warnings need."""
+
+    table: Packed
+    sizes: dict[int, int]
+    counts: dict[str, int]
 
 
 class FileIncidents:
-    """Pass each batch of requests through `reduce`, on any thread, and `add` the results. Then `find`."""
+    """Pass each batch through `reduce`, on any thread, and `add` the results. Then go `finding`."""
 
     def __init__(self, settings: Settings, verdicts: Sequence[Verdict]) -> None:
         self._settings, self._verdicts = settings, verdicts
-        self._signals = SortedSignals()
+        self._signals = Shelf(_HELD_BYTES)
+        self._sizes: Counter[int] = Counter()
         self._counts: Counter[str] = Counter()
         self._hidden: list[Published] = []
 
     def reduce(self, requests: pl.DataFrame) -> Reduced:
         counts = {name: requests[f"#{name}"].null_count() for name in _LOST} | {"requests": len(requests)}
-        return signals.to_signals(requests, self._settings), counts
+        table = signals.to_signals(requests, self._settings)
+        return Reduced(self._signals.pack(table), dict(table.group_by(GROUP).len().iter_rows()), counts)
 
     def add(self, reduced: Reduced) -> None:
-        self._signals.add(reduced[0])
-        self._counts.update(reduced[1])
+        self._signals.add(reduced.table)
+        self._sizes.update(reduced.sizes)
+        self._counts.update(reduced.counts)
 
-    def find(self, only: str | None = None) -> list[Published]:
-        """Every incident in its final state, the worst first. One entity is in memory at a time."""
-        return worst_first(self._watch_each(only))
+    @contextmanager
+    def finding(self, only: str | None, windows: int) -> Iterator[Callable[[], list[Published]]]:
+        """Helpers begin at once, while the caller closes its `windows`. Then it calls for the result.
+
+        That is every incident in its final state, the worst first.
+        """
+        shares = [GROUP.is_in(groups) for groups in share_out(self._sizes, windows * _SIGNALS_FOR_A_WINDOW)]
+        own, *others = (
+            Job(self._signals, self._verdicts, which)
+            for which in (shares if only is None else [pl.col("entity") == only])
+        )
+        with closing(self._signals), ExitStack() as stack:
+            helpers = [stack.enter_context(closing(Helper(job))) for job in others]
+
+            def result() -> list[Published]:
+                found = [own.run(), *(helper.run() for helper in helpers)]
+                self._hidden = worst_first(one for each in found for one in each.hidden)
+                return worst_first(one for each in found for one in each.incidents)
+
+            yield result
 
     @property
     def has_paths(self) -> bool:
@@ -69,32 +97,3 @@ class FileIncidents:
 
     def _lacks(self, name: str) -> bool:
         return self._counts[name] >= NEARLY_ALL * self._counts["requests"] > 0
-
-    def _watch_each(self, only: str | None) -> Iterator[Published]:
-        """An entity with benign verdicts is also watched without them, to see what they hide."""
-        parts = chain.from_iterable(map(signals.in_order, self._signals.take()))
-        for entity, own in groupby(parts, itemgetter(0)):
-            if only not in (None, entity):
-                continue
-            has_benign = Verdicts(self._verdicts, entity).has_benign
-            watches = [Watch(entity, self._verdicts), *([Watch(entity)] if has_benign else [])]
-            for _, some in own:
-                seen = list(some) if has_benign else some
-                for watch in watches:
-                    watch.see(seen)
-            found, *unexcused = map(_final, watches)
-            yield from found
-            highs = {_outcome(one) for one in found}
-            self._hidden += [
-                one for one in chain(*unexcused) if one["severity"] == "high" and _outcome(one) not in highs
-            ]
-
-
-def _final(watch: Watch) -> list[Published]:
-    watch.finish()
-    return watch.take_ended() + watch.open_incidents()
-
-
-def _outcome(incident: Published) -> tuple[str, frozenset[str]]:
-    """An id changes with the first request that is judged, and what worked does not."""
-    return incident["kind"], frozenset(one["path"] for one in incident["succeeded"])

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from itertools import takewhile
 
 from helios_stream.analysis.alerts import History
@@ -22,7 +23,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 class FileScan:
-    """Call `count`, go through `close_windows` and `find_incidents` once, and then ask for the `warnings`.
+    """Call `count`, go through `close_windows` and `finding_incidents` once, and then ask for the `warnings`.
 
     What is not asked for with `windows` or `incidents` is not worked out, and comes back empty. `kept` gets
     every request.
@@ -76,8 +77,11 @@ class FileScan:
             self._warnings.note(cells, closed.unranked)
             yield closed
 
-    def find_incidents(self, entity: str | None = None) -> list[Published]:
-        return self._incidents.find(entity) if self._incidents else []
+    def finding_incidents(
+        self, entity: str | None = None
+    ) -> AbstractContextManager[Callable[[], list[Published]]]:
+        """Close the windows inside it, and then call for the incidents. Other cores work meanwhile."""
+        return self._incidents.finding(entity, self.counts.windows) if self._incidents else nullcontext(list)
 
     @property
     def has_paths(self) -> bool:

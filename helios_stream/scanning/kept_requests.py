@@ -6,13 +6,11 @@ from typing import NamedTuple
 import polars as pl
 
 from helios_stream.logs.reader import Batch
-from helios_stream.logs.spool import Spool
+from helios_stream.logs.shelf import Packed, Shelf
 
 FIELDS_FOR_EVIDENCE = ("host", "client_ip", "method", "path", "query", "status", "user_agent", "country")
 
-HELD_BYTES = 256 << 20  # Some 400,000 requests. The rest go to disk, at a fifth of their size in the log.
-
-Packed = pl.DataFrame | bytes
+_HELD_BYTES = 256 << 20  # Some 400,000 requests. The rest go to disk, at a fifth of their size in the log.
 
 
 class Located(NamedTuple):
@@ -27,28 +25,18 @@ class KeptRequests:
     """Pass each batch through `pack`, on any thread, and `add` the results in order. The caller closes it."""
 
     def __init__(self) -> None:
-        self._parts: list[tuple[str, int, pl.DataFrame | int]] = []
-        self._held_bytes = 0.0
-        self._spool = Spool()
+        self._shelf = Shelf(_HELD_BYTES)
+        self._places: list[tuple[str, int]] = []
 
     def pack(self, batch: Batch) -> Packed:
-        requests = batch.with_text()
-        if self._held_bytes < HELD_BYTES:
-            return requests
-        return requests.write_ipc(None, compression="zstd").getvalue()
+        return self._shelf.pack(batch.with_text())
 
     def add(self, name: str, first_line: int, packed: Packed) -> None:
-        if isinstance(packed, bytes):
-            self._parts.append((name, first_line, self._spool.put(packed, compress=False)))
-        else:
-            self._parts.append((name, first_line, packed))
-            self._held_bytes += packed.estimated_size()
+        self._shelf.add(packed)
+        self._places.append((name, first_line))
 
     def __iter__(self) -> Iterator[Located]:
-        for name, first_line, part in self._parts:
-            yield Located(
-                name, first_line, pl.read_ipc(self._spool.get(part)) if isinstance(part, int) else part
-            )
+        return (Located(*place, requests) for place, requests in zip(self._places, self._shelf, strict=True))
 
     def close(self) -> None:
-        self._spool.close()
+        self._shelf.close()

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helios_stream import Settings, SettingsError
+from helios_stream import SettingsError
 from helios_stream.analysis import method
-from tests.support.closing import close, records_of
+from tests.support.closing import records_of
 
 
 def with_ranks(ranks):
@@ -158,7 +158,7 @@ def test_the_users_own_ranking():
     assert [record["baseline"][0]["rank"] for record in records.values()] == [2, 1]
     for wrong in (lambda value, total: 1.0, lambda value, total: value * np.nan):
         with pytest.raises(SettingsError, match="one finite number"):
-            close(ROWS, Settings(categories="method", ranking=wrong))
+            records_of(ROWS, categories="method", ranking=wrong)
 
 
 def test_several_pinned_products_count_each_combination_once():

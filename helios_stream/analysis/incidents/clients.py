@@ -6,7 +6,7 @@ from helios_stream.analysis.incidents.known.edges import is_edge, packed
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.limits import DAY_S, make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
-from helios_stream.analysis.incidents.site import Answer
+from helios_stream.analysis.incidents.site import SERVED, Answer
 
 MOST_CLIENTS = 20_000
 MEMORY_S = DAY_S  # How long what a client did counts for it or against it.
@@ -46,11 +46,12 @@ class Client:
     def note(self, signal: Signal, answer: Answer) -> None:
         if signal.first_s - self.since_s > MEMORY_S:
             self.since_s, self.served, self.unserved = signal.first_s, self.served // 2, self.unserved // 2
-        self.last_s = max(self.last_s, signal.last_s)
+        if signal.last_s > self.last_s:
+            self.last_s = signal.last_s
         if signal.shape == ASSET and not signal.secret:
-            self.assets += signal.is_linked or answer is Answer.SERVED
-            self.served += answer is Answer.SERVED
-        elif answer is not Answer.SERVED or signal.attack or signal.login:
+            self.assets += signal.is_linked or answer is SERVED
+            self.served += answer is SERVED
+        elif answer is not SERVED or signal.attack or signal.login:
             self.unserved += 1
         elif signal.path != self.last_page:
             self.served += 1
@@ -69,10 +70,10 @@ class Clients:
 
     def at_address(self, signal: Signal) -> Client:
         """Everyone at the signal's address."""
-        address = signal.address
-        is_network = ":" in address and not address.startswith(_IPV4_IN_IPV6)
-        key = (is_network and packed(address)[:9].hex()) or address
-        return self._get(key, signal, is_shared=False)
+        key = signal.address
+        if ":" in key and not key.startswith(_IPV4_IN_IPV6):
+            key = packed(key)[:9].hex() or key
+        return self._get(key, signal, False)
 
     def sender(self, signal: Signal, address: Client) -> Client:
         """The address itself, unless it is a crowd.
@@ -81,7 +82,7 @@ class Clients:
         """
         is_crowd = address.crowd >= _CROWD_AGENTS and address.served > address.unserved
         if address.is_shared or (is_crowd and not address.accused):
-            return self._get(f"{address.key} {signal.agent}", signal, is_shared=True)
+            return self._get(f"{address.key} {signal.agent}", signal, True)
         return address
 
     def _get(self, key: str, signal: Signal, is_shared: bool) -> Client:

@@ -77,7 +77,7 @@ class Incident:
 
     def add(self, signal: Signal, is_shared: bool, has_succeeded: bool = False) -> None:
         self.requests += signal.requests
-        self.first_s, self.last_s = min(self.first_s, signal.first_s), max(self.last_s, signal.last_s)
+        _widen(self, signal)
         attacker = self.clients.get(signal.address)
         if attacker is None:
             make_room(self.clients, _MOST_ATTACKERS, lambda one: (one.requests, one.last_s))
@@ -85,8 +85,7 @@ class Incident:
             self.clients[signal.address] = attacker
             self.client_count += 1
         attacker.requests += signal.requests
-        attacker.first_s = min(attacker.first_s, signal.first_s)
-        attacker.last_s = max(attacker.last_s, signal.last_s)
+        _widen(attacker, signal)
         attacker.is_shared |= is_shared
         _count(self.paths, signal)
         if has_succeeded:
@@ -192,6 +191,13 @@ class Incidents:
 
 def tool_key(signal: Signal) -> str:
     return f"agent {signal.agent}"
+
+
+def _widen(span: Incident | Attacker, signal: Signal) -> None:
+    if signal.first_s < span.first_s:
+        span.first_s = signal.first_s
+    if signal.last_s > span.last_s:
+        span.last_s = signal.last_s
 
 
 def _path_key(signal: Signal) -> str:

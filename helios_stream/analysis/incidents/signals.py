@@ -5,10 +5,15 @@ however a log is cut into batches. No query gets past this file.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from helios_stream.analysis.cells import Ints, combine, encode
 from helios_stream.analysis.crawlers import crawler_name
 from helios_stream.analysis.incidents import text
 from helios_stream.analysis.incidents.known import attack_text, logins, secrets
@@ -50,6 +55,9 @@ class Signal(NamedTuple):
     has_query: bool
     is_linked: bool  # The referrer is a page of the site.
 
+
+_make_signal = partial(tuple.__new__, Signal)  # As `Signal._make`, at a third of the cost.
+_ROWS_AT_ONCE = 4096  # As Python objects. More would not stay in the processor's cache.
 
 ORDER = ("entity", "step")
 _SUMS = (
@@ -114,21 +122,35 @@ def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         first_asset=asset,
         last_asset=asset,
     )
-    return add_up([signals])
+    return _limited(_grouped(signals))
 
 
 def add_up(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """Join tables of signals. A step that is too full keeps the signals that could be high incidents first.
+    """Join tables of signals. Few rows have a twin, and a hash finds those far quicker than grouping does."""
+    signals = pl.concat(parts).select(SCHEMA.names())
+    may_have_twin = signals.select(*ORDER, *_KEY).hash_rows().is_duplicated()
+    if may_have_twin.any():
+        signals = pl.concat([signals.filter(~may_have_twin), _grouped(signals.filter(may_have_twin))])
+    return _limited(signals)
+
+
+def _grouped(signals: pl.DataFrame) -> pl.DataFrame:
+    return signals.group_by(*ORDER, *_KEY).agg(_SUMS).select(SCHEMA.names())
+
+
+def _limited(signals: pl.DataFrame) -> pl.DataFrame:
+    """A step that is too full keeps the signals that could be high incidents first.
 
     What is kept depends on the keys alone, so the counts that stay are exact.
     """
-    signals = pl.concat(parts).group_by(*ORDER, *_KEY).agg(_SUMS)
     if len(signals) <= MOST_IN_A_STEP:
         return signals
     worked = pl.col("status").is_between(200, 399)
     is_named = pl.col("secret") + pl.col("login") != ""
     rank = pl.struct((~(worked & is_named)).alias("a"), (~(worked & (pl.col("method") == "POST"))).alias("b"))
     is_full = signals.select(pl.len().over(ORDER) > MOST_IN_A_STEP).to_series()
+    if not is_full.any():
+        return signals
     full = signals.filter(is_full).sort(rank, *_KEY)
     return pl.concat(
         [signals.filter(~is_full), full.filter(pl.int_range(pl.len()).over(ORDER) < MOST_IN_A_STEP)]
@@ -138,14 +160,47 @@ def add_up(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
 def in_order(signals: pl.DataFrame) -> Iterator[tuple[str, Iterator[Signal]]]:
     """Give each entity's signals by time. Within a second, what was refused comes before what was not."""
     lone_asset = pl.when(pl.col("first_asset") == pl.col("last_asset")).then("first_asset")
-    signals = signals.with_columns(path=lone_asset.otherwise("path"))
     status = pl.col("status")
     rank = pl.when(status >= 400).then(0).when(pl.col("login") == "").then(3).otherwise(1 + (status >= 300))
-    signals = signals.sort("entity", "first_s", rank, *_KEY)
-    rows, start = signals.select(Signal._fields), 0
-    for length, entity in signals["entity"].rle().struct.unnest().iter_rows():
-        yield entity, map(Signal._make, rows.slice(start, length).iter_rows())
-        start += length
+    signals = signals.with_columns(path=lone_asset.otherwise("path"), rank=rank)
+    if signals.is_empty():
+        return
+    columns = {name: _Coded.of(signals[name]) for name in ("entity", "rank", *Signal._fields)}
+    keys = [columns[name] for name in ("entity", "first_s", "rank", *_KEY)]
+    order = np.argsort(combine(*zip(*(key.from_zero() for key in keys), strict=True)))
+
+    def taken(rows: Ints) -> Iterator[Signal]:
+        return map(_make_signal, zip(*(columns[name].take(rows) for name in Signal._fields), strict=True))
+
+    ends = np.cumsum(np.bincount(columns["entity"].numbers)).tolist()
+    for start, end in pairwise([0, *ends]):
+        slices = (order[at : min(at + _ROWS_AT_ONCE, end)] for at in range(start, end, _ROWS_AT_ONCE))
+        yield columns["entity"].take(order[start : start + 1])[0], chain.from_iterable(map(taken, slices))
+
+
+class _Coded(NamedTuple):
+    """A column as numbers that sort as it does. Signals share its `texts`, so each is hashed only once."""
+
+    numbers: NDArray[Any]
+    texts: NDArray[np.object_] | None
+
+    @classmethod
+    def of(cls, column: pl.Series) -> Self:
+        if column.dtype != pl.String:
+            return cls(column.to_numpy(), None)
+        distinct, codes = encode(column)
+        return cls(codes, np.array(distinct.to_list(), dtype=object))
+
+    def from_zero(self) -> tuple[Ints, int]:
+        """The numbers less their least, and how many values that leaves room for."""
+        numbers = self.numbers - np.int64(self.numbers.min())
+        return numbers, int(numbers.max()) + 1
+
+    def take(self, rows: Ints) -> list[Any]:
+        found: list[Any] = (
+            self.numbers[rows] if self.texts is None else self.texts[self.numbers[rows]]
+        ).tolist()
+        return found
 
 
 def with_marks(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:

@@ -27,7 +27,7 @@ _SECTION_PAGES = 3
 _LATEST_ANSWER = 0.1
 _FOR_MISSING = (301, 302, 303, 307, 308, 404, 410)
 _REFUSALS = (400, 403, 404, 405, 406, 410, 418, 444)  # With those that firewalls use.
-_FRONT_PAGES = ("/index.php", "/index.html", "/index.htm", "/index.jsp", "/default.aspx", "/default.asp")
+_FRONT_PAGES = {"/index.php", "/index.html", "/index.htm", "/index.jsp", "/default.aspx", "/default.asp"}
 _DIGITS = re.compile("[0-9]+")
 
 
@@ -37,6 +37,9 @@ class Answer(Enum):
     REDIRECTED = auto()
     REFUSED = auto()
     OTHER = auto()  # A server's error, a limit, a challenge or no status: it says nothing of the path.
+
+
+SERVED = Answer.SERVED  # It is asked about many times for each signal, and an enum is slow to look into.
 
 
 @dataclass(slots=True)
@@ -115,7 +118,7 @@ class Site:
         if signal.shape == ASSET and not signal.secret:
             self.assets += signal.requests
             if is_served:
-                return Answer.SERVED
+                return SERVED
         elif is_served:
             return self._served(signal, is_accused)
         elif signal.method != "POST" and status in _FOR_MISSING and not self.page(signal.path):
@@ -125,14 +128,15 @@ class Site:
         return Answer.REFUSED if status in _REFUSALS else Answer.OTHER
 
     def _served(self, signal: Signal, is_accused: bool) -> Answer:
-        if signal.method == "OPTIONS":  # Servers grant it for any path.
+        method, path, size, secret = signal.method, signal.path, signal.size, signal.secret
+        if method == "OPTIONS":  # Servers grant it for any path.
             return Answer.OTHER
-        key = page_key(signal.path)
+        key = page_key(path)
         page = self.pages.get(key)
-        has_body = signal.status == 200 and signal.size > 0 and signal.method != "HEAD"
-        is_vouched = signal.is_linked and not is_accused and not signal.secret
-        if signal.size and not signal.secret and (signal.method == "HEAD" or signal.status == 204):
-            put_latest(self.empty_sizes, signal.size, key, _SIZES_KEPT)
+        has_body = signal.status == 200 and size > 0 and method != "HEAD"
+        is_vouched = signal.is_linked and not is_accused and not secret
+        if (method == "HEAD" or signal.status == 204) and size and not secret:
+            put_latest(self.empty_sizes, size, key, _SIZES_KEPT)
         if key == "/":
             if has_body and not signal.has_query:
                 put_latest(self.front_sizes, signal.size, key, _SIZES_KEPT)
@@ -150,14 +154,17 @@ class Site:
                 if has_body:
                     put_latest(folder.sizes, signal.size, key, _SIZES_KEPT)
         page.last_s = signal.last_s
-        if has_body and signal.method == "GET" and not signal.has_query:
+        if has_body and method == "GET" and not signal.has_query:
             page.size = signal.size
         if not is_accused:
             self.served += signal.requests
-            page.first_client = signal.address if page.first_client is None else page.first_client
-            page.is_common |= signal.address != page.first_client
-            page.is_linked |= is_vouched
-        return Answer.SERVED
+            if page.first_client is None:
+                page.first_client = signal.address
+            elif signal.address != page.first_client:
+                page.is_common = True
+            if is_vouched:
+                page.is_linked = True
+        return SERVED
 
     def _is_caught(self, signal: Signal, page: Page | None) -> bool:
         """Whether a 200 is the catch-all page. That is learned from one size under unrelated names."""
@@ -202,7 +209,8 @@ def page_key(path: str) -> str:
 
 def top_folder(path: str) -> str:
     """Empty for what lies at the root."""
-    return path[: max(path.find("/", 1), 0)]
+    end = path.find("/", 1)
+    return path[:end] if end > 0 else ""
 
 
 def family_of(path: str) -> str:

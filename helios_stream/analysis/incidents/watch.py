@@ -22,7 +22,7 @@ from helios_stream.analysis.incidents.kinds.probing import PROBING, Probing
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.known.secrets import SECRETS
 from helios_stream.analysis.incidents.signals import STEP_S, Signal
-from helios_stream.analysis.incidents.site import Answer, Site
+from helios_stream.analysis.incidents.site import SERVED, Answer, Site
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import HeliosError, check_version
@@ -141,8 +141,8 @@ class Watch:
         client = state.clients.sender(signal, address)
         if client.accused:
             client.accused = {kind: name for kind, name in client.accused.items() if name in incidents.open}
-        answer = site.learn(signal, client.is_attacker)
-        is_served = answer is Answer.SERVED
+        answer = site.learn(signal, bool(client.accused) and client.is_attacker)
+        is_served = answer is SERVED
         address.note(signal, answer)
         if client is not address:
             client.note(signal, answer)
@@ -157,29 +157,38 @@ class Watch:
             state.exposure.see(signal, client, site, incidents)
         elif client.key in state.probing.suspects:
             state.probing.clear(signal, client)
-        self._judge_entry(signal, answer, client)
+        is_try = signal.login or signal.method == "POST" or signal.status == 401
+        intrusion = state.intrusion
+        if (
+            is_try
+            or client.last_login
+            or client.accused
+            or intrusion.scripts
+            or client.key in intrusion.entries
+        ):
+            self._judge_entry(signal, answer, client, bool(is_try))
 
         # Another kind of attack is no flood or crawl as well, unless a botnet's probes are the flood.
         if signal.path and signal.status != 206 and not (signal.login or signal.attack):
-            if not client.is_attacker or state.probing.is_wave(signal.first_s):
+            if not (client.accused and client.is_attacker) or state.probing.is_wave(signal.first_s):
                 state.flood.see(signal, client, incidents)
             if signal.method == "GET" and signal.shape != ASSET and not client.accused:
                 state.crawl.see(signal, client, incidents)
 
-    def _judge_entry(self, signal: Signal, answer: Answer, client: Client) -> None:
+    def _judge_entry(self, signal: Signal, answer: Answer, client: Client, is_try: bool) -> None:
         """Guessing, and the two ways of getting in."""
         state, found, success = self._state, None, None
-        if signal.login or signal.method == "POST" or signal.status == 401:
+        if is_try:
             found = state.endpoints.read(signal, answer, client, state.site)
         if found:
             success = state.guessing.see(signal, found, client, state.incidents)
-        elif client.last_login and (answer is Answer.SERVED or not signal.status):
+        elif client.last_login and (answer is SERVED or not signal.status):
             success = state.guessing.follow(signal, client, state.incidents)
         has_entered = success is not None and state.intrusion.enter(success, client, state.incidents)
         if client.key in state.intrusion.entries and not has_entered:
             state.intrusion.doubt(signal, found is not None, client, state.incidents)
         is_the_success = success is not None and success.signal is signal
-        if answer is not Answer.SERVED or signal.shape == ASSET or signal.login or is_the_success:
+        if answer is not SERVED or signal.shape == ASSET or signal.login or is_the_success:
             return
         if client.is_attacker:
             state.intrusion.see(signal, client, state.site, state.incidents)

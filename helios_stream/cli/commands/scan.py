@@ -66,8 +66,9 @@ def scan(
         with progress_bar(files.files, "Reading") as update:
             files.count(update)
         closed = review.archive.keep(files.close_windows()) if review else files.close_windows()
-        counts = _print_windows(closed, settings, as_json and not incidents, recommendations, only_alerts)
-        found = files.find_incidents() if has_incidents else None
+        with files.finding_incidents() as find:
+            counts = _print_windows(closed, settings, as_json and not incidents, recommendations, only_alerts)
+            found = find() if has_incidents else None
         if incidents and as_json:
             print_json(found or [])
         if review:

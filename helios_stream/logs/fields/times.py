@@ -23,6 +23,8 @@ _SPELLINGS = [
     r"(?P<y>(?:19|20)[0-9]{2})(?P<m>[0-9]{2})(?P<d>[0-9]{2})"
     rf"t?(?P<H>[0-9]{{2}})(?P<M>[0-9]{{2}})(?P<S>[0-9]{{2}})(?:[.,][0-9]+)?{_ZONE}",
 ]
+# A short cut for the Common Log Format as servers write it, at a tenth of the cost.
+_USUAL_CLF = rf"^[0-9]{{2}}/(?:{'|'.join(map(str.title, _MONTH_NAMES))})/[0-9]{{4}}(?::[0-5][0-9]){{3}} [+-][01][0-9][0-5][0-9]$"
 AMBIGUOUS = r"^\s*[0-9]{1,2}[/.-][0-9]{1,2}[/.-][0-9]{2,4}\b"
 # A spreadsheet counts days, and cuts a long number to six digits. Taken for seconds, the days of the years
 # 2000 to 2100 are all 1 January 1970, and the six digits are up to three hours out.
@@ -35,9 +37,23 @@ def to_seconds(text: pl.Series, zone: str) -> pl.Series:
     """Null where the text is no time from 1970 to 9998. `zone` is for times that state none."""
     seconds = text.str.to_datetime("%+", time_unit="ms", strict=False, cache=False).dt.epoch("ms") // 1000
     if seconds.has_nulls():
+        seconds = seconds.fill_null(_usual_clf(text))
+    if seconds.has_nulls():
         others = text.set(seconds.is_not_null(), None)
         seconds = seconds.fill_null(per_distinct(others, lambda distinct: _other_spellings(distinct, zone)))
     return seconds.set(~seconds.is_between(0, _LAST_S), None)
+
+
+def _usual_clf(text: pl.Series) -> pl.Series:
+    usual = text.set(~text.str.contains(_USUAL_CLF), None)
+    local = (
+        pl.first()
+        .str.head(20)
+        .str.to_datetime("%d/%b/%Y:%H:%M:%S", time_unit="ms", strict=False, cache=False)
+    )
+    zone = pl.first().str.tail(5).cast(pl.Int64)
+    offset = zone.sign() * (zone.abs() // 100 * 3600 + zone.abs() % 100 * 60)
+    return usual.to_frame().select(local.dt.epoch("s") - offset).to_series()
 
 
 def _other_spellings(text: pl.Series, zone: str) -> pl.Series:

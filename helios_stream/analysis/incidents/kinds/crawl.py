@@ -52,12 +52,12 @@ class Crawl:
 
     def see(self, signal: Signal, client: Client, incidents: Incidents) -> None:
         """Take a GET for a page."""
-        if signal.first_s // HOUR_S < self.hour:
-            return
-        if signal.first_s // HOUR_S > self.hour:
+        if (hour := signal.first_s // HOUR_S) != self.hour:
+            if hour < self.hour:
+                return
             self._close_hour(signal.first_s)
         self.pages += signal.requests
-        if client.is_browser and not signal.crawler:
+        if not signal.crawler and client.is_browser:
             return
         key = _NAMED + signal.crawler if signal.crawler else client.key
         taker = self.takers.get(key)

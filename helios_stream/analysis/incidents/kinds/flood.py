@@ -65,13 +65,13 @@ class Flood:
         return self.step_s // MINUTE_S * MINUTE_S
 
     def see(self, signal: Signal, client: Client, incidents: Incidents) -> None:
-        if signal.first_s < self._minute_s:  # A shipper's backlog is no surge.
+        if signal.first_s // MINUTE_S < self.step_s // MINUTE_S:  # A shipper's backlog is no surge.
             return
         if self.going_on and client.accused.get(FLOOD.name) == self.going_on:
             incidents.open[self.going_on].add(signal, client.is_shared)
             self.flooded += signal.requests
             return
-        if signal.path not in self.counts:
+        if len(self.counts) >= _MOST_PATHS and signal.path not in self.counts:
             make_room(self.counts, _MOST_PATHS, int)
         _count(self.counts, signal, signal.requests)
         self.held.append((client.key, signal))
@@ -96,8 +96,10 @@ class Flood:
             self._accuse(incidents.open[self.going_on], self._unlike_visitors(clients), clients)
         if self.first_s is None or self._minute_s - self.first_s < LEARNING_S:
             return
-        busy = (path for path, count in self.counts.items() if count >= LEAST_RATE)
-        if not (surging := [path for path in busy if self.counts[path] >= TIMES_THE_PEAK * self._peak(path)]):
+        busy = [path for path, count in self.counts.items() if count >= LEAST_RATE]
+        if not (
+            surging := busy and [one for one in busy if self.counts[one] >= TIMES_THE_PEAK * self._peak(one)]
+        ):
             return
         self.is_surging, unlike = True, self._unlike_visitors(clients)
         if flooded := self._flooded_paths(surging, unlike):
