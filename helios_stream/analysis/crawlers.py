@@ -1,5 +1,7 @@
 """Clients that call themselves crawlers. The name is a claim: scanners make it too."""
 
+from functools import lru_cache
+
 import numpy as np
 import polars as pl
 
@@ -25,7 +27,11 @@ def crawler_cells(cells: Cells) -> Mask:
     found = np.zeros(len(cells), dtype=bool)
     for category, codes, names in zip(cells.categories, cells.labels, cells.label_names, strict=True):
         if category in ("browser", "user_agent"):
-            used, position = np.unique(codes, return_inverse=True)
-            labels = pl.lit(pl.Series([names[code] for code in used.tolist()], dtype=pl.String))
-            found |= pl.select(crawler_name(labels).is_not_null()).to_series().to_numpy()[position]
+            found |= _are_crawlers(tuple(names))[codes]
     return found
+
+
+@lru_cache(2)  # Each call compiles the pattern, and many windows and alerts share their names.
+def _are_crawlers(names: tuple[str, ...]) -> Mask:
+    labels = pl.lit(pl.Series(names, dtype=pl.String))
+    return pl.select(crawler_name(labels).is_not_null()).to_series().to_numpy()

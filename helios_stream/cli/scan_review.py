@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -13,6 +14,7 @@ from helios_stream.errors import SettingsError
 from helios_stream.review.archive.scan_archive import ScanArchive
 from helios_stream.review.incidents.index import IncidentIndex
 from helios_stream.review.incidents.triage import Standings
+from helios_stream.review.pages import rendering
 from helios_stream.scanning.file_scan import FileScan
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.scanning.warnings import SINGLE_ENTITY
@@ -39,6 +41,12 @@ class ScanReview:
         self._standings = Standings(VerdictFile(scan.settings.verdicts).triage())
         self._found: Sequence[Published] = []
         self._incidents: IncidentIndex | None = None
+
+    def prepare(self) -> None:
+        """Load what the report needs, while other cores look for incidents."""
+        if self._report:
+            import_module("helios_stream.review.report.report")
+            rendering.prepare()
 
     def take(self, incidents: Sequence[Published] | None) -> None:
         """None if they were not looked for."""

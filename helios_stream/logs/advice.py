@@ -26,4 +26,6 @@ def field_advice(field: str) -> str:
 def shown(text: str, limit: int = 200) -> str:
     """Log text for a terminal: cut short, with whatever is not printable written as an escape."""
     text = text if len(text) <= limit else text[: limit - 1] + "…"
+    if text.isprintable():
+        return text
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -33,7 +33,7 @@ class Cautions:
         self._in_1970 += int((requests["#time"] < _YEAR_S).sum())
         for layout in batch.inferred:
             self._doubts.update(dict.fromkeys(layout.doubts, layout.lines))
-        if "#client_ip" in requests.columns:
+        if "#client_ip" in requests.columns and requests["#client_ip"].count():
             sample = requests.select(self._settings.entity, "#client_ip")
             sample = sample.gather_every(len(requests) // _SAMPLED + 1).drop_nulls()
             for entity, address, count in sample.group_by(pl.all()).len("#count").iter_rows():

@@ -60,11 +60,18 @@ class Reader:
     """Gives the same for a line whatever batch it is in. No input makes it raise. Threads may share it.
 
     `fields` become labels. `whole` are given as well under `#NAME`, at full length and null if unknown.
+    So are the `spare` ones, but only as far as the others needed them, which may depend on the batch.
     Raises SettingsError for a wrong format or database.
     """
 
-    def __init__(self, settings: Settings, fields: Sequence[str], whole: Sequence[str] = ()) -> None:
-        self._settings, self._fields, self._whole = settings, list(dict.fromkeys(fields)), whole
+    def __init__(
+        self, settings: Settings, fields: Sequence[str], whole: Sequence[str] = (), spare: Sequence[str] = ()
+    ) -> None:
+        self._settings, self._fields, self._whole = (
+            settings,
+            list(dict.fromkeys(fields)),
+            list(dict.fromkeys([*whole, *spare])),
+        )
         self._filters = [
             (field, _matcher(glob)) for field, glob in (one.split("=", 1) for one in settings.exclude)
         ]

@@ -21,7 +21,7 @@ class Shelf:
         self._spool: Spool | None = None
 
     def pack(self, table: pl.DataFrame) -> Packed:
-        return table if self._room > 0 else table.write_ipc(None, compression="zstd").getvalue()
+        return table if self._room > 0 else _to_bytes(table)
 
     def add(self, packed: Packed) -> None:
         if isinstance(packed, bytes):
@@ -43,7 +43,7 @@ class Shelf:
         """A process that inherits the spool's file can then use a pickled copy."""
         for at, table in enumerate(self._tables):
             if not isinstance(table, int):
-                self._tables[at] = self._put(table.write_ipc(None, compression="lz4").getvalue())
+                self._tables[at] = self._put(_to_bytes(table))
 
     def close(self) -> None:
         self._tables = []
@@ -52,3 +52,7 @@ class Shelf:
 
     def _put(self, packed: bytes) -> int:
         return self.spool.put(packed, compress=False)
+
+
+def _to_bytes(table: pl.DataFrame) -> bytes:
+    return table.write_ipc(None, compression="zstd").getvalue()

@@ -28,6 +28,8 @@ class Column:
     @remembered(_TOTALS_KEPT)
     def totals(self, rows: Rows) -> Floats:
         """The rows' requests for each value."""
+        if 0 < (others := rows.others()).total < rows.total:  # Then the others are quicker to count.
+            return self.totals(rows | others) - self.totals(others)
         numbers, counts = rows.listed()
         return np.bincount(self.codes[numbers], counts, len(self.values)).astype(np.float64, copy=False)
 

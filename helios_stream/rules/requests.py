@@ -18,6 +18,7 @@ from helios_stream.rules.paths import normal_paths
 from helios_stream.rules.rows import Rows
 
 _CLAUSES_KEPT = 400  # For the next condition that has the same one. A million rows take 125 kB.
+_TIMES_KEPT = 200  # Searches for the middle of the normal requests mostly try the same ones.
 _PAGES_OF_A_VISITOR = 3  # A page and two more, or its assets. A guesser is served only the login.
 
 
@@ -64,6 +65,10 @@ class Requests:
     def having(self, field: Field, values: Mask) -> Rows:
         """`values` marks some of the column's."""
         return self.all.where(values[self.column(field).codes])
+
+    @remembered(_TIMES_KEPT)
+    def until(self, last_s: int) -> Rows:
+        return self.all.where(self.times <= last_s)
 
     @cached_property
     def span(self) -> tuple[int, int]:

@@ -16,7 +16,7 @@ class _Counts:
     """How many requests each row stands for, also with a row of bits for each binary digit."""
 
     def __init__(self, values: Ints) -> None:
-        self.values = values
+        self.values, self.any = values, _pack(values > 0)
         places = range(max(int(values.max(initial=0)).bit_length(), 1))
         self.digits = np.stack([_pack(values & (1 << place) > 0) for place in places])
         self.worths = 1 << np.arange(len(places))
@@ -32,11 +32,15 @@ class Rows:
     @classmethod
     def counting(cls, counts: Ints) -> Self:
         """The rows that stand for any request."""
-        return cls(_pack(counts > 0), _Counts(counts))
+        own = _Counts(counts)
+        return cls(own.any, own)
 
     def where(self, mask: Mask) -> Self:
         """`mask` has an element for every row of the table."""
         return type(self)(self._bits & _pack(mask), self._counts)
+
+    def others(self) -> Self:
+        return type(self)(self._counts.any & ~self._bits, self._counts)
 
     def __and__(self, other: Self) -> Self:
         return type(self)(self._bits & other._bits, self._counts)

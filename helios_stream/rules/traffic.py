@@ -1,5 +1,6 @@
 """A site's requests, divided into the attack and the normal ones: the backtest."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -94,13 +95,16 @@ class Traffic:
         return first, replace(self, anomaly=self.anomaly - first.anomaly, normal=self.normal - first.normal)
 
     def _early(self, rows: Rows) -> Rows:
+        """Those up to the middle request's second, unless that leaves none."""
         if not rows:
             return rows
-        (numbers, counts), times = rows.listed(), self.requests.times
-        own = times[numbers]
-        order = np.argsort(own, kind="stable")  # It takes one pass for a log that is in order.
-        middle = own[order[np.searchsorted(np.cumsum(counts[order]), rows.total / 2)]]
-        return rows.where(times <= middle if middle < own[order[-1]] else times < middle)
+        first_s, last_s = self.requests.span
+        times = range(first_s, last_s + 1)
+        middle_s = times[
+            bisect_left(times, rows.total / 2, key=lambda one: (rows & self.requests.until(one)).total)
+        ]
+        early = rows & self.requests.until(middle_s)
+        return early if rows - early else rows & self.requests.until(middle_s - 1)
 
 
 @remembered(1)

@@ -48,10 +48,10 @@ class FileCounts:
             has_windows,
         )
         fields = counting.fields(settings) if has_windows or kept else [settings.entity]
-        sources = with_sources(name for name in fields if name != "host")
-        whole = [name for name in sources if name == "client_ip"]  # For the cautions.
-        whole += [*signals.FIELDS] * bool(incidents) + [*FIELDS_FOR_EVIDENCE] * bool(kept)
-        self._reader = Reader(settings, fields, list(dict.fromkeys(whole)))
+        whole = [*signals.FIELDS] * bool(incidents) + [*FIELDS_FOR_EVIDENCE] * bool(kept)
+        # A CDN's edges call for a caution if a label comes from the client's address.
+        by_address = {"client_ip"} & {*with_sources(name for name in fields if name != "host")}
+        self._reader = Reader(settings, fields, whole, spare=[*by_address])
         self.cautions = Cautions(settings)
         self._windows: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self.accounting = dict.fromkeys(["read", "counted", "filtered", "rejected"], 0)

@@ -25,7 +25,7 @@ _LOST = {
     "bytes": "a catch-all page or an empty answer cannot be told from a real one",
 }
 
-_HELD_BYTES = 128 << 20  # Some 400,000 signals.
+_HELD_BYTES = 64 << 20  # Some 200,000 signals.
 _SIGNALS_FOR_A_WINDOW = 150  # A close takes as long as judging them.
 
 

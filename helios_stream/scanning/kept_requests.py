@@ -10,7 +10,7 @@ from helios_stream.logs.shelf import Packed, Shelf
 
 FIELDS_FOR_EVIDENCE = ("host", "client_ip", "method", "path", "query", "status", "user_agent", "country")
 
-_HELD_BYTES = 256 << 20  # Some 400,000 requests. The rest go to disk, at a fifth of their size in the log.
+_HELD_BYTES = 128 << 20  # Some 200,000 requests. The rest go to disk, at a fifth of their size in the log.
 
 
 class Located(NamedTuple):

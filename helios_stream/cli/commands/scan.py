@@ -68,6 +68,8 @@ def scan(
         closed = review.archive.keep(files.close_windows()) if review else files.close_windows()
         with files.finding_incidents() as find:
             counts = _print_windows(closed, settings, as_json and not incidents, recommendations, only_alerts)
+            if review:
+                review.prepare()
             found = find() if has_incidents else None
         if incidents and as_json:
             print_json(found or [])

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from helios_stream.logs.distinct import per_distinct
+from helios_stream.logs.distinct import express, per_distinct
 
 _LAST_S = 253_370_764_800  # The year 9999.
 _MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -23,8 +23,23 @@ _SPELLINGS = [
     r"(?P<y>(?:19|20)[0-9]{2})(?P<m>[0-9]{2})(?P<d>[0-9]{2})"
     rf"t?(?P<H>[0-9]{{2}})(?P<M>[0-9]{{2}})(?P<S>[0-9]{{2}})(?:[.,][0-9]+)?{_ZONE}",
 ]
-# A short cut for the Common Log Format as servers write it, at a tenth of the cost.
-_USUAL_CLF = rf"^[0-9]{{2}}/(?:{'|'.join(map(str.title, _MONTH_NAMES))})/[0-9]{{4}}(?::[0-5][0-9]){{3}} [+-][01][0-9][0-5][0-9]$"
+# Short cuts for what servers write, at a fifth of the cost: the shape, and how its fixed start is read.
+_SIXTY = "[0-5][0-9]"
+_USUAL = (
+    (
+        rf"^[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}T{_SIXTY}:{_SIXTY}:{_SIXTY}(?:\.[0-9]{{1,9}})?"
+        rf"(?:Z|[+-][01][0-9]:{_SIXTY})$",
+        "%Y-%m-%dT%H:%M:%S",
+        len("2026-03-04T10:15:00"),
+    ),
+    (
+        rf"^[0-9]{{2}}/(?:{'|'.join(map(str.title, _MONTH_NAMES))})/[0-9]{{4}}(?::{_SIXTY}){{3}} "
+        rf"[+-][01][0-9]{_SIXTY}$",
+        "%d/%b/%Y:%H:%M:%S",
+        len("04/Mar/2026:10:15:00"),
+    ),
+)
+_ZONE_AS_NUMBER = pl.first().str.replace(":", "").str.extract("([+-][0-9]{4})$").cast(pl.Int64).fill_null(0)
 AMBIGUOUS = r"^\s*[0-9]{1,2}[/.-][0-9]{1,2}[/.-][0-9]{2,4}\b"
 # A spreadsheet counts days, and cuts a long number to six digits. Taken for seconds, the days of the years
 # 2000 to 2100 are all 1 January 1970, and the six digits are up to three hours out.
@@ -35,31 +50,31 @@ FROM_A_SPREADSHEET = (
 
 def to_seconds(text: pl.Series, zone: str) -> pl.Series:
     """Null where the text is no time from 1970 to 9998. `zone` is for times that state none."""
-    seconds = text.str.to_datetime("%+", time_unit="ms", strict=False, cache=False).dt.epoch("ms") // 1000
-    if seconds.has_nulls():
-        seconds = seconds.fill_null(_usual_clf(text))
+    seconds = pl.repeat(None, len(text), dtype=pl.Int64, eager=True).alias(text.name)
+    for shape, spelling, chars in _USUAL:
+        if seconds.has_nulls() and (fits := text.str.contains(shape)).any():
+            seconds = seconds.fill_null(
+                _usual(text if fits.all() else text.set(~fits, None), spelling, chars)
+            )
     if seconds.has_nulls():
         others = text.set(seconds.is_not_null(), None)
         seconds = seconds.fill_null(per_distinct(others, lambda distinct: _other_spellings(distinct, zone)))
     return seconds.set(~seconds.is_between(0, _LAST_S), None)
 
 
-def _usual_clf(text: pl.Series) -> pl.Series:
-    usual = text.set(~text.str.contains(_USUAL_CLF), None)
-    local = (
-        pl.first()
-        .str.head(20)
-        .str.to_datetime("%d/%b/%Y:%H:%M:%S", time_unit="ms", strict=False, cache=False)
-    )
-    zone = pl.first().str.tail(5).cast(pl.Int64)
-    offset = zone.sign() * (zone.abs() // 100 * 3600 + zone.abs() % 100 * 60)
-    return usual.to_frame().select(local.dt.epoch("s") - offset).to_series()
+def _usual(text: pl.Series, spelling: str, chars: int) -> pl.Series:
+    local = text.str.head(chars).str.to_datetime(spelling, time_unit="ms", strict=False, cache=False)
+    if text.str.ends_with("Z").all():
+        return local.dt.epoch("s")
+    zone = per_distinct(text.str.tail(len("+01:00")), express(_ZONE_AS_NUMBER))
+    return local.dt.epoch("s") - zone.sign() * (zone.abs() // 100 * 3600 + zone.abs() % 100 * 60)
 
 
 def _other_spellings(text: pl.Series, zone: str) -> pl.Series:
+    seconds = text.str.to_datetime("%+", time_unit="ms", strict=False, cache=False).dt.epoch("ms") // 1000
     # ModSecurity 2 doubles the minus of a zone.
     text = text.str.strip_chars(" \t[]").str.to_lowercase().str.replace(" --", " -", literal=True)
-    seconds = _epoch(text)
+    seconds = seconds.fill_null(_epoch(text))
     for spelling in _SPELLINGS:
         if not seconds.has_nulls():
             break

@@ -21,6 +21,7 @@ from helios_stream.review.finding import Finding
 from helios_stream.review.incidents.followed import Followed
 from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.rules import Marks, Options, Rule, draft_remedy, draft_rule
+from helios_stream.rules.memory import remembered
 from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE
 from helios_stream.settings import Settings
 
@@ -128,25 +129,25 @@ class Collector:
         return replace(rule, notes=partial + rule.notes)
 
     def _draft(self, subject: Finding | Listed, options: Options) -> Rule:
-        traffic, entity_field, window_s = (
-            self._traffic[subject.entity],
-            self.settings.entity,
-            self.settings.window,
-        )
+        traffic, entity_field = self._traffic[subject.entity], self.settings.entity
         if traffic.is_empty:
             raise HeliosError(
                 f"No request of '{shown(subject.entity, 80)}' was read, so there is nothing to build a rule "
                 "from. Check the name, and that the log still holds its requests."
             )
-        requests, marked = traffic.requests, traffic.marked(subject)
         if isinstance(subject, Listed):
-            return draft_remedy(options, entity_field, subject.whole(), requests, marked)
-        times = requests.times
-        in_alert = marked & (subject.since <= times) & (times < subject.last + window_s)
-        marks = Marks(
-            marked, in_alert, marked & (subject.start <= times) & (times < subject.start + window_s)
-        )
-        return draft_rule(options, entity_field, subject.entity, subject.pattern, requests, marks)
+            return draft_remedy(
+                options, entity_field, subject.whole(), traffic.requests, traffic.marked(subject)
+            )
+        marks = self._marks(subject)
+        return draft_rule(options, entity_field, subject.entity, subject.pattern, traffic.requests, marks)
+
+    @remembered(1)
+    def _marks(self, finding: Finding) -> Marks:
+        traffic, window_s = self._traffic[finding.entity], self.settings.window
+        times, marked = traffic.requests.times, traffic.marked(finding)
+        in_alert = marked & (finding.since <= times) & (times < finding.last + window_s)
+        return Marks(marked, in_alert, marked & (finding.start <= times) & (times < finding.start + window_s))
 
     def _mark(self, subject: Finding | Listed) -> pl.Expr:
         """For a finding, that is its pattern at any time."""

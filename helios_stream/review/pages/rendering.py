@@ -36,6 +36,12 @@ def render(template: str, /, **values: Any) -> Markup:
     return Markup(_environment().get_template(template).render(values))
 
 
+def prepare() -> None:
+    """Compile the templates now, while there is time to spare."""
+    for template in _environment().list_templates():
+        _environment().get_template(template)
+
+
 def nouns(entity_field: str) -> dict[str, str]:
     """What the pages call `one` entity, and `many`."""
     return (

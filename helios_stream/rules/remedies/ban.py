@@ -9,6 +9,7 @@ from helios_stream.analysis.wording import counted
 from helios_stream.rules.column import Column, network_of
 from helios_stream.rules.condition import Clause, Term
 from helios_stream.rules.harm import from_edges
+from helios_stream.rules.memory import remembered
 from helios_stream.rules.remedies import UnfitError
 from helios_stream.rules.rule import HARMFUL_SHARE, Options
 from helios_stream.rules.target import Target
@@ -57,6 +58,7 @@ def end_s(incident: Published, options: Options) -> int:
     return -(-(options.now_s + length_s) // unit_s) * unit_s
 
 
+@remembered(1)
 def _is_cut(clients: Column) -> bool:
     """By chance, one address in 256 ends in 0."""
     ipv4 = clients.values.filter(clients.values.str.contains(r"^[0-9.]+$"))
