@@ -8,6 +8,7 @@ from importlib import import_module
 
 import click
 
+from helios_stream.cli.allocators import limit_allocators
 from helios_stream.cli.start import INTERRUPTED, restore_ctrl_c
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.version import __version__
@@ -69,8 +70,7 @@ def helios() -> None:
 
 def main() -> None:
     """Exit with 0 when done, 1 on failure, and 2 for wrong usage or settings."""
-    # Polars' allocator otherwise keeps freed pages, which count against a container's limit.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "muzzy_decay_ms:0")
+    limit_allocators()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         code = helios.main(prog_name="helios", standalone_mode=False)

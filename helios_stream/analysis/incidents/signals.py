@@ -7,7 +7,7 @@ however a log is cut into batches. No query gets past this file.
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -165,7 +165,7 @@ def in_order(signals: pl.DataFrame) -> Iterator[tuple[str, Iterator[Signal]]]:
     signals = signals.with_columns(path=lone_asset.otherwise("path"), rank=rank)
     if signals.is_empty():
         return
-    columns = {name: _Coded.of(signals[name]) for name in ("entity", "rank", *Signal._fields)}
+    columns = _coded(signals.select("entity", "rank", *Signal._fields))
     keys = [columns[name] for name in ("entity", "first_s", "rank", *_KEY)]
     order = np.argsort(combine(*zip(*(key.from_zero() for key in keys), strict=True)))
 
@@ -184,13 +184,6 @@ class _Coded(NamedTuple):
     numbers: NDArray[Any]
     texts: NDArray[np.object_] | None
 
-    @classmethod
-    def of(cls, column: pl.Series) -> Self:
-        if column.dtype != pl.String:
-            return cls(column.to_numpy(), None)
-        distinct, codes = encode(column)
-        return cls(codes, np.array(distinct.to_list(), dtype=object))
-
     def from_zero(self) -> tuple[Ints, int]:
         """The numbers less their least, and how many values that leaves room for."""
         numbers = self.numbers - np.int64(self.numbers.min())
@@ -201,6 +194,18 @@ class _Coded(NamedTuple):
             self.numbers[rows] if self.texts is None else self.texts[self.numbers[rows]]
         ).tolist()
         return found
+
+
+def _coded(table: pl.DataFrame) -> dict[str, _Coded]:
+    """All texts are encoded in one go, as each call to Polars costs a busy worker a millisecond."""
+    columns = {one.name: _Coded(one.to_numpy(), None) for one in table if one.dtype != pl.String}
+    names = [name for name in table.columns if name not in columns]
+    distinct, codes = encode(pl.concat(map(table.get_column, names)))
+    texts = np.array(distinct.to_list(), dtype=object)
+    for name, own in zip(names, codes.reshape(len(names), -1), strict=True):
+        is_used = np.bincount(own, minlength=len(texts)) > 0
+        columns[name] = _Coded((is_used.cumsum() - 1)[own], texts[is_used])
+    return columns
 
 
 def with_marks(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:

@@ -18,7 +18,7 @@ from helios_stream.stream.state.state_topic import read_checkpoint
 
 log = logging.getLogger(__name__)
 
-_BATCH_BYTES = 14 << 20
+_BATCH_BYTES = 10 << 20
 _GROUP_BYTES = 1 << 20
 _OVERHEAD_BYTES = 64
 _JOIN_WAIT_S = 0.05
@@ -95,7 +95,10 @@ class LogSource:
             raise timed_out(f"Reading {self._topic}")
         if self._consumer is None:
             consumer = self._kafka.consumer(
-                GROUP, partition_assignment_strategy="roundrobin", max_partition_fetch_bytes=2 << 20
+                GROUP,
+                partition_assignment_strategy="roundrobin",
+                max_partition_fetch_bytes=2 << 20,
+                queued_max_messages_kbytes=2 * _BATCH_BYTES >> 10,
             )
             self._consumer = GroupMember(consumer, self._topic, self._assign, self._revoke)
         # Nothing is counted until the rank agent has recorded the settings that all workers must share.

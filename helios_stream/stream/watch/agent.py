@@ -34,6 +34,7 @@ log = logging.getLogger(__name__)
 GROUP = "watch"
 MOST_MESSAGES = 100  # In a batch. Most are a second's signals of a few sites.
 
+_SIGNALS_AT_ONCE = 20_000  # On their way into the table they take 2 kB each.
 _WORK_S = 0.25  # For one partition, before the others have their turn and new signals are taken.
 _PATIENCE_S = 20  # With a horizon that stands still. A dead worker's partitions are counted again by then.
 _VERDICTS_EVERY_S = 2
@@ -157,7 +158,8 @@ class _Watching:
         return is_void
 
     def _take(self, messages: list[Message], now: float) -> None:
-        tables, read_at, new = [], {}, 0
+        tables: list[pl.DataFrame] = []
+        read_at, new, late = {}, 0, 0
         for offset, message in decoded(messages, SignalsMessage.decode):
             if message.drain and offset >= self._checkpoint.drained:
                 self._drain = (offset, now)
@@ -168,8 +170,12 @@ class _Watching:
                     read_at[offset] = min(message.at, now)
                 else:
                     new += len(message.signals)
+            if sum(map(len, tables)) >= _SIGNALS_AT_ONCE:
+                late, tables = late + self._entities.add(pl.concat(tables), read_at, now), []
         if tables:
-            self._metrics.take(new, late=self._entities.add(pl.concat(tables), read_at, now))
+            late += self._entities.add(pl.concat(tables), read_at, now)
+        if new or late:
+            self._metrics.take(new, late=late)
 
     def _follow_horizon(self) -> None:
         """A mark is kept until it is reached, or a partition that always lags would reach none."""

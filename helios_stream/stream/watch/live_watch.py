@@ -23,7 +23,7 @@ from helios_stream.stream.watch.stored import Change, Head
 # It yields whole steps, and is sent their signals in order. Other entities have their turn in between.
 Job = Generator[list[Piece], Iterable[Signal], None]
 
-_TURN_SIGNALS = 4000  # Under half a second.
+_TURN_SIGNALS = 8000  # About a fifth of a second.
 
 
 class _Copy(NamedTuple):

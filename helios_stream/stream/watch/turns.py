@@ -14,7 +14,7 @@ from helios_stream.stream.watch.entity import Entity
 from helios_stream.stream.watch.live_watch import Job
 from helios_stream.stream.watch.signal_table import Piece, from_lines
 
-_ROUND_SIGNALS = 8000  # Put in order together, as that costs a few milliseconds however few they are.
+_ROUND_SIGNALS = 16_000  # Put in order together, as that costs ten milliseconds however few they are.
 _ROUND_S = 0.05  # For beginning jobs, which may load a watch each.
 
 
