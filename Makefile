@@ -23,7 +23,7 @@ detection: .venv/product
 	$(BIN)/python -m benchmarks.detection
 
 bench: .venv/product
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(if $(LOGS),--logs "$(LOGS)")
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

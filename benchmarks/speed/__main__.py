@@ -7,13 +7,13 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import click
 
-from benchmarks.speed import workload
-from benchmarks.speed.measure import measure
+from benchmarks.speed import raw_logs, workload
+from benchmarks.speed.measure import Contender, measure
 from benchmarks.speed.on_kafka import OnKafka
 from benchmarks.speed.report import report
 from tests.support.broker import Cluster, LocalKafka
@@ -21,14 +21,14 @@ from tests.support.processes import HELIOS
 
 PEERS = Path(__file__).parent / "peers"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "helios"
-PARTS = ["stream", "jvm", "python-peers", "rank", "scan", "day", "combined", "unkind", "scale", "long"]
+PARTS = ["reports", "scale", "stream", "python-peers", "rank", "scan", "unkind", "close", "long"]
 
 
 class Bench:
     """Each part is a method that yields results."""
 
-    def __init__(self, folder, events, stack):
-        self.folder, self.events, self._stack = folder, events, stack
+    def __init__(self, folder, logs, events, stack):
+        self.folder, self.logs, self.events, self._stack = folder, logs, events, stack
 
     @cached_property
     def usual(self):
@@ -49,19 +49,38 @@ class Bench:
         self._stack.callback(broker.stop, kill=True)
         return OnKafka(Cluster(broker.address))
 
-    def stream(self):
-        yield self.kafka.peer("bare consume loop", self.usual, [sys.executable, PEERS / "bare_loop.py"])
-        yield self.kafka.helios("run", self.usual)
-        yield self.kafka.helios("run, 500 lines a message", self.usual, lines_per_message=500)
+    def reports(self):
+        logs = raw_logs.real(self.logs, self.folder) if self.logs else raw_logs.like_real(self.folder)
+        logs.append(raw_logs.simulated("five simulated months", self.folder / "months.log", 1, 3650, 58_000))
+        for log in logs:
+            yield from measure(log.by_helios(), log.by_goaccess())
 
-    def jvm(self):
-        jars = CACHE / "streams"
-        fetch = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
-        maven = ["mvn", "-q", "-B", "-f", PEERS / "streams/pom.xml", fetch, f"-DoutputDirectory={jars}"]
-        subprocess.run(maven, check=True, stdout=sys.stderr)
-        subprocess.run(["javac", "-cp", f"{jars}/*", "-d", jars, PEERS / "streams/Count.java"], check=True)
-        java = ["java", "-Xms4g", "-Xmx4g", "-XX:+UseParallelGC", "-cp", f"{jars}:{jars}/*", "Count"]
-        yield self.kafka.peer("Kafka Streams", self.usual, java, "memory")
+    def scale(self):
+        """Ten times the lines are ten times as long a log, so they bring ten times the windows too."""
+        sizes = {"1 x": (1, 1, 1), "10 x the lines": (10, 1, 1), "10 x the clients": (1, 10, 1)}
+        sizes |= {"10 x the paths": (1, 1, 10), "10 x all three": (10, 10, 10)}
+        logs = [
+            raw_logs.simulated(
+                f"report, {name}",
+                self.folder / f"{at}.scale",
+                9,
+                48 * lines,
+                150_000 * lines,
+                raw_logs.with_more(*more),
+            )
+            for at, (name, (lines, *more)) in enumerate(sizes.items())
+        ]
+        yield from measure(*(log.by_helios() for log in logs))
+
+    def stream(self):
+        """With incidents it has fewer events, or it would take as long as all the rest."""
+        fewer = workload.write(self.folder / "fewer.json", self.events // 5, hours=1)
+        yield from measure(
+            self.kafka.helios("run", fewer),
+            self.kafka.helios("run --no-incidents", self.usual, "--no-incidents"),
+            self.kafka.peer("bare consume loop", self.usual, [sys.executable, PEERS / "bare_loop.py"]),
+            self.kafka.peer("Kafka Streams", self.usual, self._kafka_streams(), "memory"),
+        )
 
     def python_peers(self):
         for name, script, share in [
@@ -69,104 +88,91 @@ class Bench:
             ("plain Faust", "faust_count.py", 250),
         ]:
             few = workload.write(self.folder / f"{script}.json", self.events // share, hours=1)
-            yield self.kafka.peer(name, few, [self.python, PEERS / script])
+            yield from measure(self.kafka.peer(name, few, [self.python, PEERS / script]))
 
     def rank(self):
-        yield self.kafka.rank_agent("rank agent alone", self.usual)
         path = self.folder / "cells.json"
         workload.distinct_cells(10**6).write_ndjson(path)
-        yield self.kafka.open_cells("run, 1 million open cells", path, 10**6)
+        yield from measure(
+            self.kafka.rank_agent("rank agent alone", self.usual),
+            self.kafka.open_cells("run, 1 million open cells", path, 10**6),
+        )
 
     def scan(self):
-        yield from self._beside_duckdb(self.usual)
-
-    def day(self):
-        """The same number of events over 24 windows, which makes a third of them cells."""
-        log = workload.write(self.folder / "day.json", self.events, hours=24)
-        yield from self._beside_duckdb(log, ", 24 windows")
-        log.path.unlink()
-
-    def combined(self):
-        log = workload.write(self.folder / "combined.log", self.events, 1, "combined")
-        yield self._scan("scan, combined format", log, labels=False)
-
-        def check(output):
-            assert json.loads(output)["general"]["valid_requests"] == log.events
-
-        panels = "REQUESTS REQUESTS_STATIC NOT_FOUND HOSTS OS VISITORS REFERRERS REFERRING_SITES KEYPHRASES"
-        command = [
-            "goaccess",
-            log.path,
-            "--log-format=VCOMBINED",
-            "--no-progress",
-            "--no-global-config",
-            "-o",
-            "json",
-        ]
-        command += [f"--ignore-panel={name}" for name in [*panels.split(), "STATUS_CODES", "REMOTE_USER"]]
-        yield measure("GoAccess", log.events, lambda _: command, check)
-        log.path.unlink()
+        """The same number of events over 24 windows makes a third of them cells."""
+        day = workload.write(self.folder / "day.json", self.events, hours=24)
+        for log, suffix in [(self.usual, ""), (day, ", 24 windows")]:
+            duckdb = [self.python, PEERS / "duckdb_group.py", log.path]
+            peer = Contender(f"DuckDB{suffix}", log.events, lambda _, command=duckdb: command, log.check_peer)
+            yield from measure(_scan(f"scan --json{suffix}", log), peer)
+        day.path.unlink()
 
     def unkind(self):
         variants = {
-            "scan, clean": {},
-            "scan, 1% bad lines": {"spoil": workload.with_bad_lines},
-            "scan, browser derived": {"change": workload.without_browser},
-            "scan, every user agent differs": {"change": workload.with_unique_agents},
+            "clean": {},
+            "1% bad lines": {"spoil": workload.with_bad_lines},
+            "browser derived": {"change": workload.without_browser},
+            "every user agent differs": {"change": workload.with_unique_agents},
         }
+        scans = []
         for name, options in variants.items():
-            log = workload.write(self.folder / "unkind.json", self.events // 5, 1, **options)
-            yield self._scan(name, log, labels="change" not in options)
+            log = workload.write(self.folder / f"{name}.json", self.events // 5, 1, **options)
+            scans.append(_scan(f"scan --json, {name}", log, labels="change" not in options))
+        yield from measure(*scans)
 
-    def scale(self):
-        log = workload.write(self.folder / "scale.json", self.events // 5, 1)
-        yield self._piped("scan of a pipe", log, 1)
-        yield self._piped("scan of a pipe, 10 x the events", log, 10)
+    def close(self):
+        def seconds(folder):
+            return json.loads((folder / "out").read_text())["seconds"]
+
         for name, cells in [("close, 100,000 cells", 10**5), ("close, 1 million cells", 10**6)]:
             command = [sys.executable, "-m", "benchmarks.speed.close", cells]
-            yield measure(name, 0, lambda _, c=command: c, lambda output: json.loads(output)["seconds"])
-
-        def check(output):
-            assert "Commands" in output
-
-        yield measure("helios --help", 0, lambda _: [*HELIOS, "--help"], check)
+            yield from measure(Contender(name, 0, lambda _, command=command: command, seconds))
 
     def long(self):
-        yield self._piped("scan of a pipe, long", self.usual, 20, runs=1)
-
-    def _beside_duckdb(self, log, suffix=""):
-        duckdb = [self.python, PEERS / "duckdb_group.py", log.path]
-        yield measure(f"DuckDB{suffix}", log.events, lambda _: duckdb, log.check_peer)
-        yield self._scan(f"scan{suffix}", log)
-
-    def _scan(self, name, log, **options):
-        command = [*HELIOS, "scan", "--json", log.path]
-        return measure(name, log.events, lambda _: command, lambda output: log.check_scan(output, **options))
-
-    def _piped(self, name, log, times, **options):
-        """The file's events, several times over, so that the cells stay the same."""
-        script = f'for _ in $(seq {times}); do cat "$0"; done | "$@" scan --json -'
-        command = ["sh", "-c", script, log.path, *HELIOS]
-        return measure(
-            name,
-            log.events * times,
-            lambda _: command,
-            lambda out: log.check_scan(out, times=times),
-            **options,
+        """The file's events twenty times over, so that the cells stay the same."""
+        log = self.usual
+        command = [
+            "sh",
+            "-c",
+            'for _ in $(seq 20); do cat "$0"; done | "$@" scan --json -',
+            log.path,
+            *HELIOS,
+        ]
+        piped = Contender(
+            "scan --json of a pipe", 20 * log.events, lambda _: command, partial(log.check_scan, times=20)
         )
+        yield from measure(piped, runs=1)
+
+    def _kafka_streams(self):
+        jars = CACHE / "streams"
+        fetch = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
+        maven = ["mvn", "-q", "-B", "-f", PEERS / "streams/pom.xml", fetch, f"-DoutputDirectory={jars}"]
+        subprocess.run(maven, check=True, stdout=sys.stderr)
+        subprocess.run(["javac", "-cp", f"{jars}/*", "-d", jars, PEERS / "streams/Count.java"], check=True)
+        return ["java", "-Xms4g", "-Xmx4g", "-XX:+UseParallelGC", "-cp", f"{jars}:{jars}/*", "Count"]
+
+
+def _scan(name, log, **options):
+    command = [*HELIOS, "scan", "--json", log.path]
+    return Contender(name, log.events, lambda _: command, partial(log.check_scan, **options))
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@click.option(
+    "--logs",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder with a *.log or *.log.gz for each site, all combined or all vhost combined.",
+)
 @click.option("--events", default=10_100_000, show_default=True)
-def main(parts, events):
+def main(parts, logs, events):
     for program in ("java", "mvn", "goaccess", "time"):
         if not shutil.which(program):
             raise click.ClickException(
                 f"{program} is missing. On Debian: apt-get install maven goaccess time"
             )
     with ExitStack() as stack:
-        bench = Bench(Path(stack.enter_context(tempfile.TemporaryDirectory())), events, stack)
+        bench = Bench(Path(stack.enter_context(tempfile.TemporaryDirectory())), logs, events, stack)
         results = [
             result for part in parts or PARTS[:-1] for result in getattr(bench, part.replace("-", "_"))()
         ]

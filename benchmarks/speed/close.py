@@ -34,7 +34,7 @@ def main(cells):
         ]
         written += history.changes().values()
         seconds = time.monotonic() - began
-    assert len(closed.ranked.cells) == cells
+    assert len(closed.cells) == cells
     assert any(record["alerts"] for record in closed.records)
     print(json.dumps({"seconds": seconds}))
 

@@ -1,10 +1,11 @@
-"""Runs a command three times, checks each answer, and keeps the median run."""
+"""Runs commands three times each, checks each answer, and keeps the median runs."""
 
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,24 +31,38 @@ class Result:
         return f"| {' | '.join(cells)} |"
 
 
-def measure(name, events, command, check, runs=RUNS):
-    """`command` takes a fresh folder. `check` takes the output, and may return a time to use instead.
+@dataclass(frozen=True)
+class Contender:
+    """`command` and `check` take the run's own folder, where `out` and `err` hold what it printed.
 
-    GNU time reports on the command, as a child of this large process would inherit its peak memory.
+    `check` may return a time to use instead.
     """
-    results = []
-    for _ in range(runs):
-        with tempfile.TemporaryDirectory() as name_of_folder:
-            folder = Path(name_of_folder)
-            timed = [shutil.which("time"), "-f", "%U %S %M", "-o", folder / "usage", *command(folder)]
+
+    name: str
+    events: int
+    command: Callable
+    check: Callable
+
+    def run(self):
+        """GNU time reports on the command, as a child of this large process would inherit its peak memory."""
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            timed = [shutil.which("time"), "-f", "%U %S %M", "-o", folder / "usage", *self.command(folder)]
             with (folder / "out").open("wb") as out, (folder / "err").open("wb") as err:
                 began = time.monotonic()
                 run = subprocess.run(list(map(str, timed)), stdout=out, stderr=err, timeout=1800)
                 seconds = time.monotonic() - began
-            assert run.returncode == 0, f"{name} failed:\n{(folder / 'err').read_text()[-3000:]}"
+            assert run.returncode == 0, f"{self.name} failed:\n{(folder / 'err').read_text()[-3000:]}"
             user, system, peak_kb = map(float, (folder / "usage").read_text().split())
-            seconds = check((folder / "out").read_text()) or seconds
-        results.append(Result(name, events, seconds, user + system, peak_kb / 1024))
-    median = sorted(results, key=lambda result: result.seconds)[len(results) // 2]
-    print(median.row(), [round(result.seconds, 2) for result in results], file=sys.stderr, flush=True)
-    return median
+            return Result(
+                self.name, self.events, self.check(folder) or seconds, user + system, peak_kb / 1024
+            )
+
+
+def measure(*contenders, runs=RUNS):
+    """They take turns, as a shared machine's speed drifts from minute to minute."""
+    rounds = [[one.run() for one in contenders] for _ in range(runs)]
+    for results in zip(*rounds, strict=True):
+        median = sorted(results, key=lambda result: result.seconds)[len(results) // 2]
+        print(median.row(), [round(result.seconds, 2) for result in results], file=sys.stderr, flush=True)
+        yield median

@@ -4,7 +4,7 @@ import uuid
 
 from confluent_kafka import Producer
 
-from benchmarks.speed.measure import measure
+from benchmarks.speed.measure import Contender
 from tests.support.processes import HELIOS, helios
 
 
@@ -15,26 +15,26 @@ class OnKafka:
 
     def peer(self, name, log, command, *more):
         where = [self._cluster.address, self._topic(log.path), log.events]
-        return measure(
+        return Contender(
             name, log.events, lambda folder: [*command, *where, folder / "state", *more], log.check_peer
         )
 
-    def helios(self, name, log, lines_per_message=1):
-        topic = self._topic(log.path, lines_per_message)
-        return measure(name, log.events, lambda folder: self._run(topic, folder), lambda _: self._check(log))
+    def helios(self, name, log, *flags):
+        topic = self._topic(log.path)
+        return Contender(
+            name, log.events, lambda folder: self._run(topic, folder, *flags), lambda _: self._check(log)
+        )
 
     def rank_agent(self, name, log):
         """Record a run's partial counts, and feed them to workers whose count agents find nothing to read."""
-        measure(
-            f"{name}, recording", log.events, lambda f: self._run(self._topic(log.path), f), lambda _: None, 1
-        )
+        self.helios(name, log, "--no-incidents").run()
         recorded = [message.value() for message in self._cluster.messages(f"{self._app_id}-counts")]
         recorded = [value for value in recorded if b'"drain":true' not in value[:100]]
         size = sum(map(len, recorded))
         empty = self._cluster.new_topic()
 
         def command(folder):
-            run = self._run(empty, folder)
+            run = self._run(empty, folder, "--no-incidents")
             helios(*run[len(HELIOS) :])
             producer = Producer(self._cluster.config | {"enable.idempotence": True})
             for value in recorded:
@@ -42,7 +42,7 @@ class OnKafka:
             assert producer.flush(300) == 0
             return run
 
-        return measure(
+        return Contender(
             f"{name} ({size / log.events:.1f} B an event)", log.events, command, lambda _: self._check(log)
         )
 
@@ -51,21 +51,38 @@ class OnKafka:
             assert self._cluster.objects(f"{self._app_id}-windows")[0]["cells"] == cells
 
         topic = self._topic(path)
-        return measure(name, cells, lambda folder: self._run(topic, folder), check)
+        return Contender(name, cells, lambda folder: self._run(topic, folder, "--no-incidents"), check)
 
-    def _run(self, topic, folder):
+    def _run(self, topic, folder, *flags):
         self._app_id = f"bench-{uuid.uuid4().hex[:8]}"
         where = ["--brokers", self._cluster.address, "--topic", topic, "--app-id", self._app_id]
-        where += ["--no-incidents"]  # The peers only count. live_incidents.py measures those.
-        return [*HELIOS, "run", *where, "--state-dir", folder / "state", "--http", "127.0.0.1:0", "--drain"]
+        return [
+            *HELIOS,
+            "run",
+            *where,
+            *flags,
+            "--state-dir",
+            folder / "state",
+            "--http",
+            "127.0.0.1:0",
+            "--drain",
+        ]
 
     def _check(self, log):
         log.check_records(self._cluster.objects(f"{self._app_id}-recommendations"))
 
-    def _topic(self, path, lines_per_message=1):
-        """Six partitions, compressed with LZ4."""
-        if (path, lines_per_message) not in self._topics:
-            topic = self._topics[path, lines_per_message] = self._cluster.new_topic(6)
-            where = ["--brokers", self._cluster.address, "--topic", topic]
-            helios("send", path, *where, "--lines-per-message", lines_per_message)
-        return self._topics[path, lines_per_message]
+    def _topic(self, path):
+        """Six partitions, compressed with LZ4, with one event to a message."""
+        if path not in self._topics:
+            self._topics[path] = self._cluster.new_topic(6)
+            helios(
+                "send",
+                path,
+                "--brokers",
+                self._cluster.address,
+                "--topic",
+                self._topics[path],
+                "--lines-per-message",
+                1,
+            )
+        return self._topics[path]

@@ -21,9 +21,9 @@ class Workload:
     def events(self):
         return self.cells["n"].sum()
 
-    def check_peer(self, output):
+    def check_peer(self, folder):
         """A peer gives its total, and if it groups, its number of cells and their sum of squares."""
-        answer = json.loads(output.splitlines()[-1])
+        answer = json.loads((folder / "out").read_text().splitlines()[-1])
         seconds = answer.pop("seconds", None)
         truth = {"events": self.events, "cells": len(self.cells), "squares": (self.cells["n"] ** 2).sum()}
         assert answer == {name: truth[name] for name in answer}, (answer, truth)
@@ -44,15 +44,17 @@ class Workload:
             found = pl.DataFrame(listed, self.cells.schema, orient="row")
             assert found.join(self.cells, on=self.cells.columns, how="anti").is_empty()
 
-    def check_scan(self, output, **options):
-        self.check_records([json.loads(line) for line in output.splitlines()], **options)
+    def check_scan(self, folder, **options):
+        self.check_records(
+            [json.loads(line) for line in (folder / "out").read_text().splitlines()], **options
+        )
 
 
-def write(path, events, hours, format="json", change=lambda batch: batch, spoil=lambda data: data):
+def write(path, events, hours, change=lambda batch: batch, spoil=lambda data: data):
     parts = []
     with path.open("wb") as file:
         for batch in Simulation(SEED, 120, hours, events).batches():
-            file.write(spoil(render(change(batch), format)))
+            file.write(spoil(render(change(batch))))
             window = pl.col("timestamp").dt.truncate("1h").alias("window")
             parts.append(batch.group_by(window, "host", *CATEGORIES).agg(n=pl.len().cast(pl.Int64)))
     cells = pl.concat(parts).group_by(pl.exclude("n")).sum()
