@@ -1,4 +1,4 @@
-"""Tables that are put aside: in memory while there is room, and then on disk."""
+"""Tables that are put aside, compressed: in memory while there is room, and then on disk."""
 
 from collections.abc import Iterator
 
@@ -6,33 +6,26 @@ import polars as pl
 
 from helios_stream.logs.spool import Spool
 
-Packed = pl.DataFrame | bytes
+
+def pack(table: pl.DataFrame) -> bytes:
+    """It gets text of its own. As a view, a few rows would keep all the lines that they came from."""
+    return table.write_ipc(None, compression="zstd", compat_level=pl.CompatLevel.oldest()).getvalue()
 
 
 class Shelf:
-    """Pass each table through `pack`, on any thread, and `add` the results. They come back in that order.
-
-    The caller closes it.
-    """
+    """`pack` each table, on any thread, and `add` it. They come back in that order. The caller closes it."""
 
     def __init__(self, held_bytes: int) -> None:
-        self._room = float(held_bytes)
-        self._tables: list[pl.DataFrame | int] = []  # Or a number in the spool.
+        self._room = held_bytes
+        self._tables: list[bytes | int] = []  # Or a number in the spool.
         self._spool: Spool | None = None
 
-    def pack(self, table: pl.DataFrame) -> Packed:
-        return table if self._room > 0 else _to_bytes(table)
-
-    def add(self, packed: Packed) -> None:
-        if isinstance(packed, bytes):
-            self._tables.append(self._put(packed))
-        else:
-            self._tables.append(packed)
-            self._room -= packed.estimated_size()
+    def add(self, packed: bytes) -> None:
+        self._room -= len(packed)
+        self._tables.append(packed if self._room >= 0 else self.spool.put(packed, compress=False))
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
-        for table in self._tables:
-            yield pl.read_ipc(self.spool.get(table)) if isinstance(table, int) else table
+        return (pl.read_ipc(self.spool.get(one) if isinstance(one, int) else one) for one in self._tables)
 
     @property
     def spool(self) -> Spool:
@@ -42,17 +35,10 @@ class Shelf:
     def move_to_disk(self) -> None:
         """A process that inherits the spool's file can then use a pickled copy."""
         for at, table in enumerate(self._tables):
-            if not isinstance(table, int):
-                self._tables[at] = self._put(_to_bytes(table))
+            if isinstance(table, bytes):
+                self._tables[at] = self.spool.put(table, compress=False)
 
     def close(self) -> None:
         self._tables = []
         if self._spool:
             self._spool.close()
-
-    def _put(self, packed: bytes) -> int:
-        return self.spool.put(packed, compress=False)
-
-
-def _to_bytes(table: pl.DataFrame) -> bytes:
-    return table.write_ipc(None, compression="zstd").getvalue()

@@ -1,5 +1,6 @@
 """A site's requests, divided into the attack and the normal ones: the backtest."""
 
+import weakref
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -111,7 +112,8 @@ class Traffic:
 def divide(requests: Requests, anomaly: Rows, alike: Rows | None = None) -> Traffic:
     """`alike` are more rows that are not normal, beside known attackers'."""
     hostile = requests.from_attackers | (alike or anomaly)
-    return Traffic(requests, anomaly, requests.all - anomaly - hostile, hostile - anomaly)
+    # The requests remember it. In a cycle, both would stay in a worker's memory long after the draft.
+    return Traffic(weakref.proxy(requests), anomaly, requests.all - anomaly - hostile, hostile - anomaly)
 
 
 @remembered(_LIMITS_KEPT)

@@ -17,7 +17,7 @@ from helios_stream.logs.chunks import ReadChunk, read_chunks
 from helios_stream.logs.fields.names import with_sources
 from helios_stream.logs.files import Chunk
 from helios_stream.logs.reader import Batch, Reader
-from helios_stream.logs.shelf import Packed
+from helios_stream.logs.shelf import pack
 from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE, KeptRequests
 from helios_stream.settings import Settings
 
@@ -63,17 +63,17 @@ class FileCounts:
         count = partial(counting.count, settings=self._settings, dictionary=counting.new_dictionary())
         incidents, kept = self._incidents, self._kept
 
-        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], "Reduced | None", Packed | None]:
+        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], "Reduced | None", bytes | None]:
             windows = count(batch.requests) if self._has_windows else {}
             reduced = incidents.reduce(batch.requests) if incidents else None
-            return windows, reduced, kept.pack(batch) if kept else None
+            return windows, reduced, pack(batch.with_text()) if kept else None
 
         for chunk in read_chunks(chunks, self._reader, reduce):
             self._account(chunk)
             windows, reduced, packed = chunk.result
             if incidents and reduced:
                 incidents.add(reduced)
-            if kept and packed is not None:
+            if kept and packed:
                 kept.add(chunk.name, chunk.first_line, packed)
             for start, counts in windows.items():
                 parts = self._windows[start]

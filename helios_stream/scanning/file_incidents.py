@@ -11,7 +11,7 @@ from helios_stream.analysis.incidents import signals
 from helios_stream.analysis.incidents.describe import Published, worst_first
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.analysis.wording import printable
-from helios_stream.logs.shelf import Packed, Shelf
+from helios_stream.logs.shelf import Shelf, pack
 from helios_stream.scanning.warnings import NEARLY_ALL
 from helios_stream.scanning.watching import GROUP, Helper, Job, share_out
 from helios_stream.settings import Settings
@@ -25,14 +25,14 @@ _LOST = {
     "bytes": "a catch-all page or an empty answer cannot be told from a real one",
 }
 
-_HELD_BYTES = 64 << 20  # Some 200,000 signals.
+_HELD_BYTES = 64 << 20  # About two million signals.
 _SIGNALS_FOR_A_WINDOW = 150  # A close takes as long as judging them.
 
 
 class Reduced(NamedTuple):
     """A batch's signals, how many each group of entities has, and the counts that the warnings need."""
 
-    table: Packed
+    table: bytes
     sizes: dict[int, int]
     counts: dict[str, int]
 
@@ -50,7 +50,7 @@ class FileIncidents:
     def reduce(self, requests: pl.DataFrame) -> Reduced:
         counts = {name: requests[f"#{name}"].null_count() for name in _LOST} | {"requests": len(requests)}
         table = signals.to_signals(requests, self._settings)
-        return Reduced(self._signals.pack(table), dict(table.group_by(GROUP).len().iter_rows()), counts)
+        return Reduced(pack(table), dict(table.group_by(GROUP).len().iter_rows()), counts)
 
     def add(self, reduced: Reduced) -> None:
         self._signals.add(reduced.table)

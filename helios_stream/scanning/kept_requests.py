@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from helios_stream.logs.reader import Batch
-from helios_stream.logs.shelf import Packed, Shelf
+from helios_stream.logs.shelf import Shelf
 
 FIELDS_FOR_EVIDENCE = ("host", "client_ip", "method", "path", "query", "status", "user_agent", "country")
 
-_HELD_BYTES = 128 << 20  # Some 200,000 requests. The rest go to disk, at a fifth of their size in the log.
+_HELD_BYTES = 128 << 20  # About two million requests. The rest go to disk.
 
 
 class Located(NamedTuple):
@@ -22,16 +21,13 @@ class Located(NamedTuple):
 
 
 class KeptRequests:
-    """Pass each batch through `pack`, on any thread, and `add` the results in order. The caller closes it."""
+    """`add` the packed requests of each batch, with their text, in order. The caller closes it."""
 
     def __init__(self) -> None:
         self._shelf = Shelf(_HELD_BYTES)
         self._places: list[tuple[str, int]] = []
 
-    def pack(self, batch: Batch) -> Packed:
-        return self._shelf.pack(batch.with_text())
-
-    def add(self, name: str, first_line: int, packed: Packed) -> None:
+    def add(self, name: str, first_line: int, packed: bytes) -> None:
         self._shelf.add(packed)
         self._places.append((name, first_line))
 

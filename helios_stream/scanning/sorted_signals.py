@@ -1,12 +1,12 @@
 """Puts the signals of files in order, whatever order the lines came in, within a fixed amount of memory."""
 
-import io
 from collections import deque
 from collections.abc import Iterator
 
 import polars as pl
 
 from helios_stream.analysis.incidents.signals import ORDER, add_up
+from helios_stream.logs.shelf import pack
 from helios_stream.logs.spool import Spool
 
 RUN_ROWS = 500_000  # Some 150 MB. More than that is sorted and put aside on disk.
@@ -44,9 +44,7 @@ class SortedSignals:
         self._spool = spool = self._spool or Spool()
         run, self._parts = add_up(self._parts).sort(ORDER), []
         pieces = run.iter_slices(max(self._run_rows // _PIECES, 1))
-        # Each piece gets text of its own. As a view it would carry the whole run's.
-        files = (piece.write_ipc(None, compat_level=pl.CompatLevel.oldest()) for piece in pieces)
-        self._runs.append(deque(spool.put(file.getvalue()) for file in files))
+        self._runs.append(deque(spool.put(pack(piece), compress=False) for piece in pieces))
 
     def _merge(self, spool: Spool) -> Iterator[pl.DataFrame]:
         """Always read on in the run that is furthest behind. What lies before its place is complete."""
@@ -55,7 +53,7 @@ class SortedSignals:
         new_rows = 0
         while places:
             behind = min(places, key=places.__getitem__)
-            parts.append(piece := pl.read_ipc(io.BytesIO(spool.get(self._runs[behind].popleft()))))
+            parts.append(piece := pl.read_ipc(spool.get(self._runs[behind].popleft())))
             places[behind], new_rows = piece.select(ORDER).row(-1), new_rows + len(piece)
             if not self._runs[behind]:
                 del places[behind]

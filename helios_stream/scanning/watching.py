@@ -87,7 +87,6 @@ class Helper:
             job.tables.move_to_disk()
             self._process = process = subprocess.Popen(
                 [sys.executable, "-P", "-c", f"import {__name__}; {__name__}.serve()"],
-                bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -96,16 +95,17 @@ class Helper:
             )
             assert process.stdin
             process.stdin.write(pickle.dumps(job))
+            process.stdin.flush()
 
     def run(self) -> Found:
         if self._process and self._process.stdout:
-            with suppress(EOFError, pickle.UnpicklingError):
+            with suppress(Exception):  # What is cut off or no pickle can raise nearly anything.
                 return cast(Found, pickle.loads(self._process.stdout.read()))
         return self._job.run()
 
     def close(self) -> None:
         if self._process:
-            with self._process:
+            with suppress(BrokenPipeError), self._process:  # A job that it never read is flushed again.
                 self._process.kill()
 
 

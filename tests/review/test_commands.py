@@ -14,7 +14,7 @@ import pytest
 from helios_stream import scan
 from helios_stream.cli.commands import demo as demo_command
 from helios_stream.logs.files import LogFiles
-from helios_stream.review.evidence import collector, file_log, top_values
+from helios_stream.review.evidence import collector, top_values
 from helios_stream.scanning import file_scan
 from tests.review import traffic
 from tests.review.console.serving import ask
@@ -122,8 +122,7 @@ def test_hostile_labels_never_reach_a_terminal_raw(log, command):
 
 
 def test_what_the_time_limit_cuts_short_is_marked(tmp_path, command, monkeypatch):
-    for module in (file_log, file_scan):
-        monkeypatch.setattr(module, "LogFiles", partial(LogFiles, chunk_bytes=20_000))
+    monkeypatch.setattr(file_scan, "LogFiles", partial(LogFiles, chunk_bytes=20_000))
     path = traffic.write(tmp_path / "log", traffic.attack(FIRST_ATTACKED))
     (evidence,) = command("inspect", path, *naming(), "--time-limit", "0", "--json").objects
     assert evidence["partial"]

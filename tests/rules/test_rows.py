@@ -1,13 +1,18 @@
 """Sets of rows as bits, and terms on a column, give what plain masks give."""
 
+import gc
+import weakref
+
 import numpy as np
 import polars as pl
 import pytest
 
 from helios_stream.analysis.cells import encode
+from helios_stream.rules import Marks, Options, draft_rule
 from helios_stream.rules.column import Column
 from helios_stream.rules.condition import Term
 from helios_stream.rules.rows import Rows
+from tests.rules.findings import SITE, Request, marks, table
 
 
 @pytest.mark.parametrize("length", [1, 63, 64, 65, 5000])
@@ -61,3 +66,15 @@ def test_a_search_in_the_sorted_values_finds_what_a_comparison_would(value):
     for operator, holds in [("equals", str.__eq__), ("prefix", str.startswith)]:
         found = column.values.gather(column.members(Term(operator, value)))
         assert sorted(found) == sorted(one for one in texts if holds(one, value))
+
+
+def test_a_sites_requests_are_freed_after_a_draft_without_the_garbage_collector():
+    requests = table([Request(path="/wp-login.php", in_pattern=True)] * 30 + [Request()] * 300)
+    anomaly, left = marks([True] * 30 + [False] * 300), weakref.ref(requests)
+    gc.disable()
+    try:
+        draft_rule(Options("nginx"), "host", SITE, {"path": "/wp-login.php"}, requests, Marks(*[anomaly] * 3))
+        del requests
+        assert left() is None
+    finally:
+        gc.enable()

@@ -6,6 +6,7 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from random import Random
 
 import polars as pl
 import pytest
@@ -13,9 +14,11 @@ import pytest
 from helios_stream import Settings, scan
 from helios_stream.analysis import counting
 from helios_stream.logs.reader import Reader
+from helios_stream.logs.shelf import pack
 from helios_stream.review.archive import scan_archive
 from helios_stream.review.evidence import file_log
 from helios_stream.review.evidence.collector import Collector
+from helios_stream.review.evidence.rule_traffic import WAF_FIELDS, RuleTraffic
 from helios_stream.review.incidents.followed import Followed
 from helios_stream.scanning import file_counts, file_incidents, kept_requests, watching
 from helios_stream.scanning.file_scan import FileScan
@@ -147,3 +150,17 @@ def test_kept_requests_give_the_evidence_of_a_second_reading_without_one(stories
     for sample in read_again.samples:
         name, _, number = sample.source.rpartition(":")
         assert Path(name).read_text().splitlines()[int(number) - 1] == sample.line
+
+
+def test_a_packed_table_holds_only_its_own_text():
+    table = pl.DataFrame({"text": [f"{at:x}" * 20 for at in Random(0).sample(range(10**9), 10_000)]})
+    assert len(pack(table[[7]])) < 1000 < len(pack(table)) / 50
+
+
+def test_a_backtest_is_whole_while_its_distinct_requests_fit():
+    twice = pl.DataFrame({"#time": [*range(0, 900 * 3600, 3600)] * 2}).with_columns(
+        pl.lit("200").alias(f"#{name}") for name in (*WAF_FIELDS, "status")
+    )
+    traffic = RuleTraffic({"a finding": pl.col("#time") < 0}, [], most_rows=1000)
+    traffic.add(twice)
+    assert (traffic.gaps(), traffic.requests.all.total) == ([], 1800)

@@ -27,7 +27,7 @@ class ScanArchive(Archive):
         super().__init__()
         self._settings, self._spool = settings, Spool()
         self._room = _HELD_CELLS
-        self._sources: list[Callable[[], bytes]] = []  # A place is a position here.
+        self._held: list[Callable[[], bytes]] = []  # Their places go down from -1. Others are in the spool.
 
     def keep(self, windows: Iterable[ClosedWindow]) -> Iterator[ClosedWindow]:
         """Hand the windows on. They can be looked up once the last has passed."""
@@ -51,11 +51,13 @@ class ScanArchive(Archive):
         self._spool.close()
 
     def _put(self, make: Callable[[], bytes]) -> int:
-        self._sources.append(make if self._room >= 0 else partial(self._spool.get, self._spool.put(make())))
-        return len(self._sources) - 1
+        if self._room < 0:
+            return self._spool.put(make())
+        self._held.append(make)
+        return -len(self._held)
 
     def _fetch_records(self, places: Sequence[int]) -> list[bytes]:
-        return [self._sources[place]() for place in places]
+        return [self._held[-place - 1]() if place < 0 else self._spool.get(place) for place in places]
 
     _fetch_parts = _fetch_records
 

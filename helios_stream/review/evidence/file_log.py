@@ -13,6 +13,7 @@ from helios_stream.scanning.file_scan import FileScan
 from helios_stream.scanning.kept_requests import Located
 
 _ROWS_AT_ONCE = 250_000  # A look for incidents' requests costs a tenth of a second, however few they are.
+_PARTS_AT_ONCE = 16  # One with few requests may still hold a whole chunk of lines.
 
 
 class FileLog:
@@ -26,10 +27,15 @@ class FileLog:
         if not (collector.windows or collector.subjects):
             return
         deadline = time.monotonic() + limit_s
-        for number, parts in enumerate(_in_groups(self._scan.kept or self._read(collector))):
-            if number and time.monotonic() > deadline:
-                collector.note_gap(None, f"Reading stopped at the time limit of {limit_s:.0f} s.")
-                break
+
+        def in_time() -> Iterator[Located]:
+            for number, part in enumerate(self._scan.kept or self._read(collector)):
+                if number and time.monotonic() > deadline:
+                    collector.note_gap(None, f"Reading stopped at the time limit of {limit_s:.0f} s.")
+                    return
+                yield part
+
+        for parts in _in_groups(in_time()):
             collector.add(pl.concat(part.requests for part in parts), partial(_source, parts))
         for damage in self._scan.files.damage:
             collector.note_gap(None, damage)
@@ -44,7 +50,7 @@ def _in_groups(parts: Iterable[Located]) -> Iterator[list[Located]]:
     rows = 0
     for part in parts:
         group.append(part)
-        if (rows := rows + len(part.requests)) >= _ROWS_AT_ONCE:
+        if (rows := rows + len(part.requests)) >= _ROWS_AT_ONCE or len(group) >= _PARTS_AT_ONCE:
             yield group
             group, rows = [], 0
     if group:

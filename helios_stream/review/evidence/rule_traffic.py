@@ -21,6 +21,7 @@ _INNOCENT_KINDS = ("crawl", "exposure")
 _SERVED_TO_A_BROWSER = 0.9  # Of its requests. A visitor meets a few dead links, and a scanner far more.
 _CLIENT_HOUR = [pl.col("client_ip"), pl.col("time") // HOUR_S]
 _LEAST_CLIENT_HOURS = 20
+_ROOM_FOR_TWINS = 1.25  # Like requests are put together only once there are this many times the rows allowed.
 
 
 class RuleTraffic:
@@ -46,8 +47,8 @@ class RuleTraffic:
         is_marked = rows.select(pl.any_horizontal(self.subjects.values())).to_series()
         for key, parts in self._parts.items():
             parts.append(_thinned(rows.filter(is_marked == key), self._thinning[key]))
-            if sum(map(len, parts)) > self._most_rows:
-                parts[:] = [self._reduced(pl.concat(parts).group_by(pl.exclude("count")).sum(), key)]
+            if sum(map(len, parts)) > self._most_rows * _ROOM_FOR_TWINS:
+                self._reduce(key)
 
     @property
     def is_empty(self) -> bool:
@@ -69,10 +70,12 @@ class RuleTraffic:
             if one_in > 1
         ] + ["Of the busiest clients, only a part of each hour was kept."] * self._is_cut
 
-    def _reduced(self, rows: pl.DataFrame, is_marked: bool) -> pl.DataFrame:
+    def _reduce(self, is_marked: bool) -> None:
         """No client-hour may fill the table, or a sample would have all of it or nothing."""
-        if len(rows) <= self._most_rows * 3 // 4:
-            return rows
+        rows = pl.concat(self._parts[is_marked]).group_by(pl.exclude("count")).sum()
+        self._parts[is_marked][:] = [rows]
+        if len(rows) <= self._most_rows:
+            return
         kept = rows.filter(
             pl.int_range(pl.len()).over(_CLIENT_HOUR) <= self._most_rows // _LEAST_CLIENT_HOURS
         )
@@ -80,7 +83,7 @@ class RuleTraffic:
         while len(kept) > self._most_rows * 3 // 4:
             self._thinning[is_marked] *= 2
             kept = _thinned(kept, self._thinning[is_marked])
-        return kept
+        self._parts[is_marked][:] = [kept]
 
     @cached_property
     def _rows(self) -> pl.DataFrame:
