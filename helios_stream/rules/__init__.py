@@ -1,7 +1,7 @@
 """From a finding or an incident, and the site's requests, to a backtested WAF rule. No I/O."""
 
+from helios_stream.rules.backtest.requests import Marks, Requests
 from helios_stream.rules.draft import TARGETS, draft_remedy, draft_rule
-from helios_stream.rules.requests import Marks, Requests
 from helios_stream.rules.rule import REMEDIES, Backtest, Dropped, Options, Rule, UnsafeRuleError
 
 __all__ = [

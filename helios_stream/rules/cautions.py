@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from helios_stream.analysis.wording import percent
+from helios_stream.rules.backtest.harm import browsers, crawlers, lockout, victims
+from helios_stream.rules.backtest.rows import Rows
+from helios_stream.rules.backtest.traffic import Plan, Traffic
 from helios_stream.rules.condition import printable
-from helios_stream.rules.harm import browsers, crawlers, lockout, victims
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
-from helios_stream.rules.rows import Rows
 from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE, Backtest
-from helios_stream.rules.traffic import Plan, Traffic
 
 # Visitors differ by the hour and by the day, so less than this has not seen them all.
 _SHORT_S = 86_400

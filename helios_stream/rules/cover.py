@@ -8,10 +8,10 @@ import numpy as np
 
 from helios_stream.analysis.cells import OVERFLOW, UNKNOWN, Floats
 from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS
-from helios_stream.rules.column import Column, network_of
+from helios_stream.rules.backtest.column import Column, network_of
+from helios_stream.rules.backtest.rows import Rows
 from helios_stream.rules.condition import Field, Term
 from helios_stream.rules.memory import remembered
-from helios_stream.rules.rows import Rows
 from helios_stream.rules.target import Target
 
 MOST_TERMS = 20

@@ -9,16 +9,16 @@ from helios_stream.analysis.records import iso
 from helios_stream.analysis.wording import counted, percent
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.rules import cautions
+from helios_stream.rules.backtest.requests import Marks, Requests
+from helios_stream.rules.backtest.traffic import Plan, Traffic, divide
 from helios_stream.rules.condition import Clause, printable, quote
 from helios_stream.rules.patterns.build import aim, build
 from helios_stream.rules.patterns.labels import translate
 from helios_stream.rules.remedies import ban
 from helios_stream.rules.remedies.choose import choose
-from helios_stream.rules.requests import Marks, Requests
 from helios_stream.rules.rule import Dropped, Options, Rule, Test, UnsafeRuleError
 from helios_stream.rules.target import Heading, Target
 from helios_stream.rules.targets import aws_waf, cloud_armor, cloudflare, modsecurity, nginx
-from helios_stream.rules.traffic import Plan, Traffic, divide
 
 _TARGETS = {
     target.name: target

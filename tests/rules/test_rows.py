@@ -9,9 +9,9 @@ import pytest
 
 from helios_stream.analysis.cells import encode
 from helios_stream.rules import Marks, Options, draft_rule
-from helios_stream.rules.column import Column
+from helios_stream.rules.backtest.column import Column
+from helios_stream.rules.backtest.rows import Rows
 from helios_stream.rules.condition import Term
-from helios_stream.rules.rows import Rows
 from tests.rules.findings import SITE, Request, marks, table
 
 

@@ -25,7 +25,7 @@ from helios_stream.rules.memory import remembered
 from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE
 from helios_stream.settings import Settings
 
-# A row takes about 200 bytes. The rules of a report share the larger number.
+# A row takes about 150 bytes in a draft. The rules of a report share the larger number.
 _MOST_ROWS, _MOST_ROWS_FOR_ALL = 1_000_000, 4_000_000
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import polars as pl
 
 from helios_stream.analysis.cells import Mask
+from helios_stream.analysis.counting import new_dictionary
 from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
 from helios_stream.analysis.incidents.signals import LONGEST_AGENT
@@ -19,7 +20,7 @@ WAF_FIELDS = ("host", "client_ip", "method", "path", "user_agent", "country")
 # A crawler is no attacker, and whoever was served a secret may have done no more.
 _INNOCENT_KINDS = ("crawl", "exposure")
 _SERVED_TO_A_BROWSER = 0.9  # Of its requests. A visitor meets a few dead links, and a scanner far more.
-_CLIENT_HOUR = [pl.col("client_ip"), pl.col("time") // HOUR_S]
+_CLIENT_HOUR = [pl.col("client_ip").cast(pl.String), pl.col("time") // HOUR_S]
 _LEAST_CLIENT_HOURS = 20
 _ROOM_FOR_TWINS = 1.25  # Like requests are put together only once there are this many times the rows allowed.
 
@@ -38,6 +39,7 @@ class RuleTraffic:
         self._parts: dict[bool, list[pl.DataFrame]] = {True: [], False: []}
         self._thinning = {True: 1, False: 1}  # By whether they are marked.
         self._is_cut = False
+        self._dictionaries = {name: new_dictionary() for name in WAF_FIELDS}
 
     def add(self, requests: pl.DataFrame) -> None:
         """Take the entity's requests, with each WAF field as `#FIELD`. Add all before asking for any."""
@@ -46,7 +48,7 @@ class RuleTraffic:
         rows = requests.select(*fields, *self._marks, is_served=is_served, count=pl.lit(1, pl.Int64))
         is_marked = rows.select(pl.any_horizontal(self.subjects.values())).to_series()
         for key, parts in self._parts.items():
-            parts.append(_thinned(rows.filter(is_marked == key), self._thinning[key]))
+            parts.append(self._coded(_thinned(rows.filter(is_marked == key), self._thinning[key])))
             if sum(map(len, parts)) > self._most_rows * _ROOM_FOR_TWINS:
                 self._reduce(key)
 
@@ -84,6 +86,15 @@ class RuleTraffic:
             self._thinning[is_marked] *= 2
             kept = _thinned(kept, self._thinning[is_marked])
         self._parts[is_marked][:] = [kept]
+        self._dictionaries = {name: new_dictionary() for name in WAF_FIELDS}  # Without the texts that went.
+        for parts in self._parts.values():
+            parts[:] = map(self._coded, parts)
+
+    def _coded(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """A row then takes some 40 bytes, and keeps no line of the log alive."""
+        return rows.with_columns(
+            rows[name].cast(pl.String).cast(own) for name, own in self._dictionaries.items()
+        )
 
     @cached_property
     def _rows(self) -> pl.DataFrame:
@@ -104,7 +115,8 @@ class RuleTraffic:
         hostile = hostile.group_by("client_ip", "day").agg(pl.col("agents").drop_nulls())
         rows = pl.concat([*self._parts[True], *self._parts[False]])
         senders = rows.select("client_ip", "user_agent", "path", "is_served", day=pl.col("time") // DAY_S)
-        suspects = senders.with_row_index().filter(pl.col("client_ip").is_in(hostile["client_ip"].implode()))
+        is_named = rows["client_ip"].cast(pl.String).is_in(hostile["client_ip"].implode())
+        suspects = senders.with_row_index().filter(is_named).cast({pl.Categorical: pl.String})
         agents, served = pl.col("agents"), pl.col("is_served")
         is_other = (agents.list.len() > 0) & ~agents.list.contains(
             pl.col("user_agent").fill_null("").str.head(LONGEST_AGENT)

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from helios_stream.rules.backtest.requests import Requests
+from helios_stream.rules.backtest.rows import Rows
+from helios_stream.rules.backtest.traffic import Plan, Traffic, divide
 from helios_stream.rules.condition import Clause, printable
 from helios_stream.rules.memory import remembered
 from helios_stream.rules.patterns.labels import translate
 from helios_stream.rules.patterns.refine import fit, narrow, restore, simplify, widen
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
-from helios_stream.rules.requests import Requests
-from helios_stream.rules.rows import Rows
 from helios_stream.rules.rule import Dropped
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Plan, Traffic, divide
 
 # A scanner that happens to share a busy pattern sends less of it than this.
 _SHARE_OF_ATTACKERS = 0.2

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from helios_stream.analysis.cells import OVERFLOW, UNKNOWN
-from helios_stream.rules.column import network_of
+from helios_stream.rules.backtest.column import network_of
+from helios_stream.rules.backtest.harm import from_edges
+from helios_stream.rules.backtest.traffic import Traffic
 from helios_stream.rules.condition import Clause, Field, Role, Term
 from helios_stream.rules.cover import exact
-from helios_stream.rules.harm import from_edges
 from helios_stream.rules.paths import normal_path
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL, stand_in
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Traffic
 
 
 @dataclass(frozen=True)

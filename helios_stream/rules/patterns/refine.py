@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from helios_stream.rules.backtest.harm import lockout
+from helios_stream.rules.backtest.traffic import Traffic
 from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.cover import candidates, cover, shares, with_extra_paths
-from helios_stream.rules.harm import lockout
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
 from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Traffic
 
 # The most harm that a rule may do weighs as much as the most that it may miss.
 _NORMAL_COST = (1 - ENOUGH) / HARMFUL_SHARE

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from helios_stream.analysis.cells import Floats
-from helios_stream.rules.column import Column
+from helios_stream.rules.backtest.column import Column
+from helios_stream.rules.backtest.traffic import Traffic
 from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.cover import candidates, common, cover, shares
 from helios_stream.rules.memory import remembered
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Traffic
 
 NEARLY_ALL = 0.95
 MOST = 0.8

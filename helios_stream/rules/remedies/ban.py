@@ -6,14 +6,14 @@ from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
 from helios_stream.analysis.incidents.watch import KINDS
 from helios_stream.analysis.wording import counted
-from helios_stream.rules.column import Column, network_of
+from helios_stream.rules.backtest.column import Column, network_of
+from helios_stream.rules.backtest.harm import from_edges
+from helios_stream.rules.backtest.traffic import Plan, Traffic
 from helios_stream.rules.condition import Clause, Term
-from helios_stream.rules.harm import from_edges
 from helios_stream.rules.memory import remembered
 from helios_stream.rules.remedies import UnfitError
 from helios_stream.rules.rule import HARMFUL_SHARE, Options
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Plan, Traffic
 
 
 def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Published) -> Plan:

@@ -8,12 +8,12 @@ from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
 from helios_stream.analysis.wording import percent
 from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.rules.backtest.harm import lockout
+from helios_stream.rules.backtest.traffic import Plan, Traffic
 from helios_stream.rules.condition import Clause, quote
-from helios_stream.rules.harm import lockout
 from helios_stream.rules.remedies import UnfitError, ban, deny, limit
 from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE, REMEDIES, Options
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Plan, Traffic
 
 # What lasts when the attacker moves goes first. A hole or a stolen password is not closed by any rule, so
 # there a ban only buys time.

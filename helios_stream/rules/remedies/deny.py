@@ -4,6 +4,7 @@ import re
 
 from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
+from helios_stream.rules.backtest.traffic import Plan, Traffic
 from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.cover import candidates, cover, shares, with_extra_paths
 from helios_stream.rules.paths import normal_path
@@ -11,7 +12,6 @@ from helios_stream.rules.patterns.refine import fit
 from helios_stream.rules.remedies import UnfitError
 from helios_stream.rules.remedies.endpoints import endpoint
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Plan, Traffic
 
 _LEAST_GAIN = 0.01
 # A folder or a file, such as /.git/ or /.env. Certificates are renewed through /.well-known/, but seldom.

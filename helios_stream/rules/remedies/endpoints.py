@@ -1,11 +1,11 @@
 """The methods and paths that an attack is aimed at."""
 
+from helios_stream.rules.backtest.traffic import Traffic
 from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.cover import candidates, cover, shares, with_extra_paths
 from helios_stream.rules.patterns.refine import fit
 from helios_stream.rules.patterns.stand_ins import NEARLY_ALL
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Traffic
 
 _LEAST_GAIN = 0.01  # A path with less of an attack is a stray, and would only make the rule longer.
 

@@ -1,14 +1,14 @@
 """A rate limit for each client on what is attacked, set well above what normal clients send."""
 
 from helios_stream.analysis.incidents.describe import Published
+from helios_stream.rules.backtest.harm import from_edges
+from helios_stream.rules.backtest.traffic import Plan, Traffic
 from helios_stream.rules.condition import Clause
-from helios_stream.rules.harm import from_edges
 from helios_stream.rules.rates import Limit, peak
 from helios_stream.rules.remedies import UnfitError
 from helios_stream.rules.remedies.endpoints import endpoint
 from helios_stream.rules.rule import HARMFUL_SHARE
 from helios_stream.rules.target import Target
-from helios_stream.rules.traffic import Plan, Traffic
 
 # The lowest limit for each period, however quiet the log. A person may get a password wrong five times, or
 # open twenty tabs.

@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 
 from helios_stream.analysis.incidents.known.edges import is_edge
+from helios_stream.rules.backtest.rows import Rows
+from helios_stream.rules.backtest.traffic import Traffic
 from helios_stream.rules.condition import Field, printable, quote
 from helios_stream.rules.memory import remembered
-from helios_stream.rules.rows import Rows
-from helios_stream.rules.traffic import Traffic
 
 _AIMED_AT = 0.1  # An endpoint that takes less of an attack is not what its rule is about.
 _NAMED = 3

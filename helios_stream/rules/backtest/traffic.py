@@ -9,12 +9,12 @@ from typing import Self
 
 import numpy as np
 
-from helios_stream.rules.column import Column
+from helios_stream.rules.backtest.column import Column
+from helios_stream.rules.backtest.requests import Requests
+from helios_stream.rules.backtest.rows import Rows
 from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.memory import remembered
 from helios_stream.rules.rates import Limit
-from helios_stream.rules.requests import Requests
-from helios_stream.rules.rows import Rows
 from helios_stream.rules.rule import Backtest, Dropped
 
 # About what one subject's drafts try, for all WAFs.

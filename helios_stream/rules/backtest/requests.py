@@ -11,11 +11,11 @@ from helios_stream.analysis.cells import Ints, Mask, encode
 from helios_stream.analysis.crawlers import crawler_name
 from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES
 from helios_stream.analysis.incidents.known.secrets import SURE_SECRET
-from helios_stream.rules.column import Column
+from helios_stream.rules.backtest.column import Column
+from helios_stream.rules.backtest.rows import Rows
 from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.memory import remembered
 from helios_stream.rules.paths import normal_paths
-from helios_stream.rules.rows import Rows
 
 _CLAUSES_KEPT = 400  # For the next condition that has the same one. A million rows take 125 kB.
 _TIMES_KEPT = 200  # Searches for the middle of the normal requests mostly try the same ones.

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from helios_stream.analysis.cells import Floats, Ints, Mask
+from helios_stream.rules.backtest.rows import Rows
 from helios_stream.rules.condition import Term
 from helios_stream.rules.memory import remembered
-from helios_stream.rules.rows import Rows
 
 _IPV4_MAPPED = bytes(10) + b"\xff\xff"
 _TERMS_KEPT = 20_000  # The clients of several bans.
