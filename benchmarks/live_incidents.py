@@ -1,4 +1,4 @@
-"""Incidents on the stream: how soon they are published under load, and how much one partition can judge.
+"""Incidents on the stream: how soon they are published under load.
 
 It starts a local Kafka, unless HELIOS_TEST_BROKERS names one.
 """
@@ -108,35 +108,12 @@ def delay(pipeline: Pipeline, options: argparse.Namespace) -> None:
         print(f"| {number} | {' | '.join(f'{cell:,.0f}' for cell in cells)} |")
 
 
-def ceiling(pipeline: Pipeline, options: argparse.Namespace) -> None:
-    """The signals are made first. Then a worker that has nothing to count judges them all anew."""
-    lines = [
-        line for one in Simulation(1, SITES, 1, options.events).batches() for line in render(one).splitlines()
-    ]
-    pipeline.produce(b"\n".join(lines[at : at + 500]) for at in range(0, len(lines), 500))
-    pipeline.drain()
-    for name in ("watch-state", "incidents"):
-        pipeline.cluster.delete_topic(f"{pipeline.app_id}-{name}")
-    worker = pipeline.start()
-    worker.await_log("Watching partition")
-    began = time.monotonic()
-    wait_for(lambda: worker.metrics()["helios_signals_total"], "signals")
-    while worker.metrics()["helios_watch_delay_seconds"] > 1 or time.monotonic() - began < 2:
-        time.sleep(0.25)
-    seconds, signals = time.monotonic() - began, worker.metrics()["helios_signals_total"]
-    stored = sum(len(one.value()) for one in pipeline.cluster.messages(f"{pipeline.app_id}-signals"))
-    print(f"{len(lines):,} events gave {signals:,.0f} signals, of {stored / signals:.0f} bytes each.")
-    print(f"One partition judged them in {seconds:.1f} s: {signals / seconds:,.0f} signals a second.")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("measure", choices=["delay", "ceiling"])
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--rate", type=int, default=2000, help="Events a second.")
     parser.add_argument("--seconds", type=int, default=300, help="Up to 500.")
     parser.add_argument("--kill", action="store_true", help="Kill one worker on the way.")
-    parser.add_argument("--events", type=int, default=2_000_000, help="For the ceiling.")
     options = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -145,7 +122,7 @@ def main() -> None:
             stack.callback(broker.stop, kill=True)
         pipeline = Pipeline(Cluster(address), folder, partitions=6, flags=["--incidents"])
         stack.callback(pipeline.close)
-        {"delay": delay, "ceiling": ceiling}[options.measure](pipeline, options)
+        delay(pipeline, options)
 
 
 if __name__ == "__main__":

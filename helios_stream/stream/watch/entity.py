@@ -20,13 +20,13 @@ from helios_stream.stream.watch.stored import Change, Head, digest
 REPUBLISH_S = 30
 # Signals wait this long for a body. With the lateness, that is what a successor must read and judge again.
 STORE_AFTER_S = 8 * MINUTE_S
-_STORE_AFTER_SIGNALS = 200_000  # Or this many, which take a successor about twenty seconds.
+_STORE_AFTER_SIGNALS = 200_000  # Or this many, which take a successor under ten seconds.
 
 _JITTER_S = 1  # Of shippers. The horizon is a second or two old as well.
 # A signal is put in its place if it is within the lateness, or these bounds, of the entity's newest.
 _LEAST_LATENESS_S, _MOST_LATENESS_S = 2 * MINUTE_S, HOUR_S
 _MARGIN_S = 3 * STEP_S  # A site's newest request is a little behind its time.
-_REPLAYED_IN_A_SECOND = 1000  # On average. It keeps one entity's replays to a tenth of a core.
+_REPLAYED_IN_A_SECOND = 1000  # On average. It keeps one entity's replays under a tenth of a core.
 _BACKLOG_S = 10 * MINUTE_S  # A longer stretch of old signals comes from a backlog, in no order.
 _SLEEP_AFTER_S = 2 * MINUTE_S
 _ESTABLISHED_SIGNALS = 1000  # An entity with fewer has little to lose, and may be a forged Host header.
