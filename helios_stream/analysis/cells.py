@@ -48,10 +48,8 @@ class Cells:
     def of_windows(cls, frame: pl.DataFrame, categories: Sequence[str], windows: int) -> list[Self]:
         """The same for several, which the column `window` numbers from 0. They share their label names."""
         window = frame["window"].to_numpy()
-        whole, ends = (
-            cls._sorted(frame, categories, window, windows),
-            np.cumsum(np.bincount(window, minlength=windows)).tolist(),
-        )
+        whole = cls._sorted(frame, categories, window, windows)
+        ends = np.cumsum(np.bincount(window, minlength=windows)).tolist()
         found = []
         for own in map(whole.where, map(slice, [0, *ends], ends)):
             present = np.bincount(own.entity) > 0

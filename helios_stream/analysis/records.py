@@ -100,9 +100,8 @@ def close_window(
 ) -> ClosedWindow:
     """Compare a window with the history, and add it to the history. `patterns` are from `roll_up_each`."""
     requests = np.bincount(cells.entity, cells.requests).astype(np.int64).tolist()
-    if (
-        code_of(cells.entity_names, OVERFLOW) >= 0
-    ):  # Many entities in one would push real ones down the ranks.
+    # The overflow entity is many entities in one, so it would push real ones down the ranks.
+    if code_of(cells.entity_names, OVERFLOW) >= 0:
         cells = cells.where(~cells.matching({}, OVERFLOW))
     folded = _folded(cells)
     overflow = np.bincount(cells.entity[folded], cells.requests[folded], len(requests)).tolist()

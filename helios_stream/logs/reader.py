@@ -67,11 +67,8 @@ class Reader:
     def __init__(
         self, settings: Settings, fields: Sequence[str], whole: Sequence[str] = (), spare: Sequence[str] = ()
     ) -> None:
-        self._settings, self._fields, self._whole = (
-            settings,
-            list(dict.fromkeys(fields)),
-            list(dict.fromkeys([*whole, *spare])),
-        )
+        self._settings, self._fields = settings, list(dict.fromkeys(fields))
+        self._whole = list(dict.fromkeys([*whole, *spare]))
         self._filters = [
             (field, _matcher(glob)) for field, glob in (one.split("=", 1) for one in settings.exclude)
         ]

@@ -22,7 +22,7 @@ class Shelf:
 
     def add(self, packed: bytes) -> None:
         self._room -= len(packed)
-        self._tables.append(packed if self._room >= 0 else self.spool.put(packed, compress=False))
+        self._tables.append(packed if self._room >= 0 else self.spool.put(packed))
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         return (pl.read_ipc(self.spool.get(one) if isinstance(one, int) else one) for one in self._tables)
@@ -36,7 +36,7 @@ class Shelf:
         """A process that inherits the spool's file can then use a pickled copy."""
         for at, table in enumerate(self._tables):
             if isinstance(table, bytes):
-                self._tables[at] = self.spool.put(table, compress=False)
+                self._tables[at] = self.spool.put(table)
 
     def close(self) -> None:
         self._tables = []

@@ -3,8 +3,6 @@
 import os
 import tempfile
 
-import zstandard
-
 from helios_stream.errors import HeliosError
 
 
@@ -15,11 +13,10 @@ class Spool:
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self.descriptor = self._file.fileno()
         self._ends = [0]
-        self._is_compressed: list[bool] = []
 
-    def put(self, data: bytes, compress: bool = True) -> int:
+    def put(self, data: bytes) -> int:
         """Return the number by which `get` finds it."""
-        rest = memoryview(zstandard.compress(data, 1) if compress else data)
+        rest = memoryview(data)
         start = end = self._ends[-1]
         try:
             while rest[end - start :]:
@@ -29,13 +26,11 @@ class Spool:
                 f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. Free it, or set TMPDIR."
             ) from None
         self._ends.append(end)
-        self._is_compressed.append(compress)
         return len(self._ends) - 2
 
     def get(self, number: int) -> bytes:
         start, end = self._ends[number : number + 2]
-        data = os.pread(self.descriptor, end - start, start)
-        return zstandard.decompress(data) if self._is_compressed[number] else data
+        return os.pread(self.descriptor, end - start, start)
 
     def close(self) -> None:
         self._file.close()

@@ -41,12 +41,8 @@ class FileCounts:
         kept: KeptRequests | None,
         has_windows: bool,
     ) -> None:
-        self._settings, self._incidents, self._kept, self._has_windows = (
-            settings,
-            incidents,
-            kept,
-            has_windows,
-        )
+        self._settings, self._has_windows = settings, has_windows
+        self._incidents, self._kept = incidents, kept
         fields = counting.fields(settings) if has_windows or kept else [settings.entity]
         whole = [*signals.FIELDS] * bool(incidents) + [*FIELDS_FOR_EVIDENCE] * bool(kept)
         # A CDN's edges call for a caution if a label comes from the client's address.

@@ -44,7 +44,7 @@ class SortedSignals:
         self._spool = spool = self._spool or Spool()
         run, self._parts = add_up(self._parts).sort(ORDER), []
         pieces = run.iter_slices(max(self._run_rows // _PIECES, 1))
-        self._runs.append(deque(spool.put(pack(piece), compress=False) for piece in pieces))
+        self._runs.append(deque(spool.put(pack(piece)) for piece in pieces))
 
     def _merge(self, spool: Spool) -> Iterator[pl.DataFrame]:
         """Always read on in the run that is furthest behind. What lies before its place is complete."""

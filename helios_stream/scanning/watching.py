@@ -30,7 +30,7 @@ from helios_stream.scanning.sorted_signals import SortedSignals
 
 # Entities are shared out by the group that they fall in, as a log may name millions.
 GROUP = pl.col("entity").hash() % 1024
-MOST_HELPERS = 4  # Each may take 500 MB.
+MOST_HELPERS = 4  # Each may take 600 MB.
 
 _START_SIGNALS = 60_000  # As many could be judged while a helper starts.
 _LEAST_SIGNALS = 30_000  # For fewer, even a helper that starts beside other work saves next to nothing.

@@ -73,7 +73,7 @@ class Clients:
         key = signal.address
         if ":" in key and not key.startswith(_IPV4_IN_IPV6):
             key = packed(key)[:9].hex() or key
-        return self._get(key, signal, False)
+        return self._get(key, signal, is_shared=False)
 
     def sender(self, signal: Signal, address: Client) -> Client:
         """The address itself, unless it is a crowd.
@@ -82,7 +82,7 @@ class Clients:
         """
         is_crowd = address.crowd >= _CROWD_AGENTS and address.served > address.unserved
         if address.is_shared or (is_crowd and not address.accused):
-            return self._get(f"{address.key} {signal.agent}", signal, True)
+            return self._get(f"{address.key} {signal.agent}", signal, is_shared=True)
         return address
 
     def _get(self, key: str, signal: Signal, is_shared: bool) -> Client:

@@ -141,7 +141,7 @@ class Watch:
         client = state.clients.sender(signal, address)
         if client.accused:
             client.accused = {kind: name for kind, name in client.accused.items() if name in incidents.open}
-        answer = site.learn(signal, bool(client.accused) and client.is_attacker)
+        answer = site.learn(signal, client.is_attacker)
         is_served = answer is SERVED
         address.note(signal, answer)
         if client is not address:
@@ -170,7 +170,7 @@ class Watch:
 
         # Another kind of attack is no flood or crawl as well, unless a botnet's probes are the flood.
         if signal.path and signal.status != 206 and not (signal.login or signal.attack):
-            if not (client.accused and client.is_attacker) or state.probing.is_wave(signal.first_s):
+            if not client.is_attacker or state.probing.is_wave(signal.first_s):
                 state.flood.see(signal, client, incidents)
             if signal.method == "GET" and signal.shape != ASSET and not client.accused:
                 state.crawl.see(signal, client, incidents)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import orjson
+import zstandard
 
 from helios_stream.analysis.records import ClosedWindow
 from helios_stream.analysis.summary import joined, summarise
@@ -52,12 +53,15 @@ class ScanArchive(Archive):
 
     def _put(self, make: Callable[[], bytes]) -> int:
         if self._room < 0:
-            return self._spool.put(make())
+            return self._spool.put(zstandard.compress(make(), 1))
         self._held.append(make)
         return -len(self._held)
 
+    def _get(self, place: int) -> bytes:
+        return self._held[-place - 1]() if place < 0 else zstandard.decompress(self._spool.get(place))
+
     def _fetch_records(self, places: Sequence[int]) -> list[bytes]:
-        return [self._held[-place - 1]() if place < 0 else self._spool.get(place) for place in places]
+        return list(map(self._get, places))
 
     _fetch_parts = _fetch_records
 

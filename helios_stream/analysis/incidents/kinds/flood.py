@@ -71,7 +71,7 @@ class Flood:
             incidents.open[self.going_on].add(signal, client.is_shared)
             self.flooded += signal.requests
             return
-        if len(self.counts) >= _MOST_PATHS and signal.path not in self.counts:
+        if signal.path not in self.counts:
             make_room(self.counts, _MOST_PATHS, int)
         _count(self.counts, signal, signal.requests)
         self.held.append((client.key, signal))
@@ -96,10 +96,8 @@ class Flood:
             self._accuse(incidents.open[self.going_on], self._unlike_visitors(clients), clients)
         if self.first_s is None or self._minute_s - self.first_s < LEARNING_S:
             return
-        busy = [path for path, count in self.counts.items() if count >= LEAST_RATE]
-        if not (
-            surging := busy and [one for one in busy if self.counts[one] >= TIMES_THE_PEAK * self._peak(one)]
-        ):
+        busy = (path for path, count in self.counts.items() if count >= LEAST_RATE)
+        if not (surging := [path for path in busy if self.counts[path] >= TIMES_THE_PEAK * self._peak(path)]):
             return
         self.is_surging, unlike = True, self._unlike_visitors(clients)
         if flooded := self._flooded_paths(surging, unlike):

@@ -11,7 +11,6 @@ from helios_stream.logs.formats.json.objects import JsonObjects
 from helios_stream.logs.formats.shapes import ADDRESS, CLOCK_ALONE
 
 _DAY_CHARS = len("2026-03-04")
-_MAY_BE_PARTIAL = rf"(?s)^(?:..:|.{{0,{_DAY_CHARS}}}$)"
 
 
 class Fields:
@@ -72,8 +71,6 @@ class Fields:
         """`time` may be only the clock, beside `date`. Or it is a duration, and a later name has the time."""
         paths = self.paths("timestamp")
         times = self._first(paths)
-        if not times.str.contains(_MAY_BE_PARTIAL).any():
-            return times
         is_odd = ((times.str.len_bytes() < _DAY_CHARS) | (times.str.slice(2, 1) == ":")).fill_null(False)
         is_day = (times.str.len_bytes() == _DAY_CHARS) & (times.str.slice(4, 1) == "-")
         if not ((is_odd | is_day) & self._rows).any():
