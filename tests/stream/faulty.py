@@ -18,6 +18,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import Future
+from contextlib import closing
 from typing import ClassVar
 
 from confluent_kafka import OFFSET_INVALID, Consumer
@@ -121,8 +122,11 @@ class FailsToJoin(Consumer):
 
     def committed(self, partitions, timeout):
         self.failures[self._group] += 1
-        is_due = self.failures[self._group] <= int(os.environ["FAILED_JOINS"])
-        return super().committed(partitions, 0.0001 if is_due else timeout)
+        if self.failures[self._group] > int(os.environ["FAILED_JOINS"]):
+            return super().committed(partitions, timeout)
+        # Only a consumer without brokers is sure to time out. A live broker beats any timeout now and then.
+        with closing(Consumer({"group.id": self._group, "log_level": 0})) as alone:
+            return alone.committed(partitions, 0.01)
 
 
 def install_bad_answers():
