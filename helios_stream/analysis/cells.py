@@ -52,9 +52,9 @@ class Cells:
         ends = np.cumsum(np.bincount(window, minlength=windows)).tolist()
         found = []
         for own in map(whole.where, map(slice, [0, *ends], ends)):
-            present = np.bincount(own.entity) > 0
-            names = [whole.entity_names[code] for code in present.nonzero()[0].tolist()]
-            found.append(replace(own, entity_names=names, entity=(present.cumsum() - 1)[own.entity]))
+            used, entity = renumber(own.entity)
+            names = [whole.entity_names[code] for code in used.tolist()]
+            found.append(replace(own, entity_names=names, entity=entity))
         return found
 
     @classmethod
@@ -141,6 +141,12 @@ def encode(column: pl.Series) -> tuple[pl.Series, Ints]:
     place = np.empty(known.max(initial=0) + 1, dtype=np.int64)
     place[known] = np.arange(len(known))
     return seen.cast(pl.String), place[column.to_physical().to_numpy()]
+
+
+def renumber(codes: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with `return_inverse`, but it counts and does not sort."""
+    is_used = np.bincount(codes) > 0
+    return np.flatnonzero(is_used), (is_used.cumsum() - 1)[codes]
 
 
 def code_of(names: list[str], name: str) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from helios_stream.analysis.cells import Ints, combine, encode
+from helios_stream.analysis.cells import Ints, combine, encode, renumber
 from helios_stream.analysis.crawlers import crawler_name
 from helios_stream.analysis.incidents import text
 from helios_stream.analysis.incidents.known import attack_text, logins, secrets
@@ -203,8 +203,8 @@ def _coded(table: pl.DataFrame) -> dict[str, _Coded]:
     distinct, codes = encode(pl.concat(map(table.get_column, names)))
     texts = np.array(distinct.to_list(), dtype=object)
     for name, own in zip(names, codes.reshape(len(names), -1), strict=True):
-        is_used = np.bincount(own, minlength=len(texts)) > 0
-        columns[name] = _Coded((is_used.cumsum() - 1)[own], texts[is_used])
+        used, numbers = renumber(own)
+        columns[name] = _Coded(numbers, texts[used])
     return columns
 
 

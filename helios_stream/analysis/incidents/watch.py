@@ -157,16 +157,7 @@ class Watch:
             state.exposure.see(signal, client, site, incidents)
         elif client.key in state.probing.suspects:
             state.probing.clear(signal, client)
-        is_try = signal.login or signal.method == "POST" or signal.status == 401
-        intrusion = state.intrusion
-        if (
-            is_try
-            or client.last_login
-            or client.accused
-            or intrusion.scripts
-            or client.key in intrusion.entries
-        ):
-            self._judge_entry(signal, answer, client, bool(is_try))
+        self._judge_entry(signal, answer, client)
 
         # Another kind of attack is no flood or crawl as well, unless a botnet's probes are the flood.
         if signal.path and signal.status != 206 and not (signal.login or signal.attack):
@@ -175,10 +166,10 @@ class Watch:
             if signal.method == "GET" and signal.shape != ASSET and not client.accused:
                 state.crawl.see(signal, client, incidents)
 
-    def _judge_entry(self, signal: Signal, answer: Answer, client: Client, is_try: bool) -> None:
+    def _judge_entry(self, signal: Signal, answer: Answer, client: Client) -> None:
         """Guessing, and the two ways of getting in."""
         state, found, success = self._state, None, None
-        if is_try:
+        if signal.login or signal.method == "POST" or signal.status == 401:
             found = state.endpoints.read(signal, answer, client, state.site)
         if found:
             success = state.guessing.see(signal, found, client, state.incidents)
