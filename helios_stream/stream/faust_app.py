@@ -1,17 +1,45 @@
 """A Faust app that runs agents over channels, with neither its own Kafka transport nor its web server."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+import os
+import sys
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-
-import faust
-import mode
-from faust.app.base import BootStrategy
 
 QUEUED_BATCHES = 1
 
 Step = Callable[[], Awaitable[Any]]
+
+# Faust always builds a transport, though these agents never start it. Its default transport imports private
+# names of aiokafka, which come and go. This URL picks the transport for confluent-kafka. Nothing connects.
+_UNUSED_BROKER = "confluent://127.0.0.1:1"
+_READ_ON_IMPORT = ("FAUST_", "F_", "NO_CYTHON", "DEVLOG", "TYPEXPR_DEBUG")
+
+
+@contextmanager
+def _hide_variables_and_arguments() -> Iterator[None]:
+    """While Faust is imported, it reads some variables and the program's arguments, and fails on odd ones.
+
+    For example, it takes `-L` for the name of an event loop. And Kubernetes sets FAUST_WEB_PORT to a URL
+    where a service is named faust-web, but Faust wants a number.
+    """
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(_READ_ON_IMPORT)}
+    arguments, sys.argv = sys.argv, sys.argv[:1]
+    try:
+        yield
+    finally:
+        sys.argv = arguments
+        os.environ.update(hidden)
+
+
+with _hide_variables_and_arguments():  # Faust would import the two submodules later, by itself.
+    import faust
+    import faust.transport.drivers.confluent
+    import faust.windows
+    import mode
+    from faust.app.base import BootStrategy
 
 
 class _AgentsOnly(BootStrategy):
@@ -22,6 +50,14 @@ class _AgentsOnly(BootStrategy):
         return self.agents()
 
 
+class _App(faust.App):
+    BootStrategy = _AgentsOnly
+
+    def _init_fixups(self) -> list[Any]:
+        """Load no plug-ins. Faust's own would set up Django wherever DJANGO_SETTINGS_MODULE is set."""
+        return []
+
+
 class Agents:
     """Each agent takes what its source fetches, through a bounded channel: a slow agent slows its source.
 
@@ -30,8 +66,10 @@ class Agents:
 
     def __init__(self, app_id: str, directory: Path) -> None:
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._app: Any = faust.App(
+        self._app: Any = _App(
             app_id,
+            broker=_UNUSED_BROKER,
+            env={},  # Otherwise variables such as APP_VERSION and BROKER_URL would beat these arguments.
             loop=asyncio.get_running_loop(),
             datadir=directory.resolve(),
             tabledir=directory.resolve(),
@@ -40,7 +78,6 @@ class Agents:
             stream_wait_empty=False,
             agent_supervisor=mode.CrashingSupervisor,
         )
-        self._app.boot_strategy = _AgentsOnly(self._app)
         self._loops: list[Step] = []
         self._tasks: list[asyncio.Task[None]] = []
 
