@@ -1,8 +1,11 @@
 # From the repository's root: docker build --file deploy/Dockerfile --tag helios-stream .
 FROM python:3.11-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md LICENSE ./
+COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY helios_stream helios_stream
+# The tested versions: of what Helios needs, and of what builds it.
+ENV PIP_CONSTRAINT=constraints.txt
+ENV PIP_BUILD_CONSTRAINT=constraints.txt
 RUN python -m venv /opt/helios && /opt/helios/bin/pip install --no-cache-dir .
 
 FROM python:3.11-slim

@@ -44,7 +44,14 @@ def test_the_image_is_built_from_all_that_the_package_needs():
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     copied = {source for line in instructions("COPY") if "--from" not in line for source in line.split()[:-1]}
     in_context = {line[1:] for line in (ROOT / ".dockerignore").read_text().split() if line.startswith("!")}
-    assert copied == in_context == {"pyproject.toml", "LICENSE", project["project"]["readme"], *packages}
+    needed = {"pyproject.toml", "constraints.txt", "LICENSE", project["project"]["readme"], *packages}
+    assert copied == in_context == needed
+
+
+def test_the_image_installs_the_tested_versions():
+    before_install = (DEPLOY / "Dockerfile").read_text().partition("pip install")[0].splitlines()
+    for variable in ("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"):
+        assert f"ENV {variable}=constraints.txt" in before_install
 
 
 def test_the_image_does_not_run_as_root():
