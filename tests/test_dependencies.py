@@ -74,5 +74,5 @@ def test_the_lock_has_only_names_and_versions():
 def test_the_lock_fits_pyproject():
     pins = filter(applies_here, map(Requirement, LOCK_LINES))
     locked = {name_of(one): str(one.specifier).removeprefix("==") for one in pins}
-    for one in DECLARED:
+    for one in filter(applies_here, DECLARED):
         assert name_of(one) in locked and locked[name_of(one)] in one.specifier, f"Run make lock for {one}."
