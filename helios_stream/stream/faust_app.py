@@ -1,6 +1,7 @@
 """A Faust app that runs agents over channels, with neither its own Kafka transport nor its web server."""
 
 import asyncio
+import logging
 import os
 import sys
 from collections.abc import Awaitable, Callable, Iterator
@@ -52,6 +53,7 @@ class _AgentsOnly(BootStrategy):
 
 class _App(faust.App):
     BootStrategy = _AgentsOnly
+    logger = logging.getLogger("faust")  # By default it would log under this module's name, as Helios.
 
     def _init_fixups(self) -> list[Any]:
         """Load no plug-ins. Faust's own would set up Django wherever DJANGO_SETTINGS_MODULE is set."""

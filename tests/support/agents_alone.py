@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 def run_agents_alone(folder, variables=(), arguments=()):
-    """What the process saw. It must end well and print no warning."""
+    """What the process saw. It must end well, and add nothing to a worker's log."""
     env = {"PYTHONPATH": str(Path(__file__).parents[2]), **dict(variables)}
     command = [sys.executable, "-m", __name__, *arguments]
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=100)
@@ -22,8 +22,10 @@ def _threads():
 
 
 async def _run():
+    from helios_stream.cli.worker_process import start_logging
     from helios_stream.stream.faust_app import Agents
 
+    start_logging("plain")
     threads_before = _threads()
     agents, waiting, handled = Agents("test", Path("state")), [[0], [1], [2]], asyncio.Queue()
 
