@@ -10,14 +10,14 @@ from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.version import __version__
 
 if TYPE_CHECKING:
-    from helios_stream.running import run
     from helios_stream.scanning import ScanResult, scan
     from helios_stream.settings import Settings
+    from helios_stream.stream.running import run
 
 __all__ = ["HeliosError", "ScanResult", "Settings", "SettingsError", "__version__", "run", "scan"]
 
 # Imported on first use, so that `helios --help` need not load Polars and Faust.
-_MODULES = {"run": "running", "scan": "scanning", "ScanResult": "scanning", "Settings": "settings"}
+_MODULES = {"run": "stream.running", "scan": "scanning", "ScanResult": "scanning", "Settings": "settings"}
 
 
 def __getattr__(name: str) -> object:

@@ -11,11 +11,11 @@ from helios_stream.analysis.incidents.describe import Published
 from helios_stream.cli.printing import scan_overview
 from helios_stream.cli.printing.terminal import Terminal
 from helios_stream.errors import SettingsError
-from helios_stream.review.archive.scan_archive import ScanArchive
 from helios_stream.review.incidents.index import IncidentIndex
 from helios_stream.review.incidents.triage import Standings
 from helios_stream.review.pages import rendering
 from helios_stream.scanning.file_scan import FileScan
+from helios_stream.scanning.scan_archive import ScanArchive
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.scanning.warnings import SINGLE_ENTITY
 
@@ -68,9 +68,9 @@ class ScanReview:
     def write_report(self) -> None:
         if self._report is None:
             return
-        from helios_stream.review.evidence.file_log import FileLog
         from helios_stream.review.pages.commands import PLACEHOLDER, Commands
         from helios_stream.review.report.report import Report
+        from helios_stream.scanning.file_log import FileLog
 
         scan = self._scan
         limit_s = max(_LEAST_LIMIT_S, _TIMES_THE_SCAN * (time.monotonic() - self._began))

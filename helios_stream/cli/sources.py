@@ -14,19 +14,19 @@ from helios_stream.cli.options import connected
 from helios_stream.cli.printing.progress_bar import progress_bar
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.review.archive.base import Archive
-from helios_stream.review.archive.scan_archive import ScanArchive
-from helios_stream.review.evidence.file_log import FileLog
 from helios_stream.review.finding import Finding, NotFoundError, in_order
 from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.review.incidents.triage import TriageStore
+from helios_stream.scanning.file_log import FileLog
 from helios_stream.scanning.file_scan import FileScan
 from helios_stream.scanning.kept_requests import KeptRequests
+from helios_stream.scanning.scan_archive import ScanArchive
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.settings import Settings
 
 if TYPE_CHECKING:
-    from helios_stream.review.evidence.topic_log import TopicLog
     from helios_stream.stream.kafka.clients import Kafka
+    from helios_stream.stream.results.topic_log import TopicLog
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,9 @@ def _in_files(stack: ExitStack, naming: Naming, scan: FileScan, is_needed: bool)
 
 
 def _in_topics(stack: ExitStack, naming: Naming, settings: Settings, incidents: bool) -> Source:
-    from helios_stream.review.archive.topic_archive import TopicArchive
-    from helios_stream.review.evidence.topic_log import TopicLog
-    from helios_stream.review.incidents.topic_incidents import TopicIncidents
+    from helios_stream.stream.results.topic_archive import TopicArchive
+    from helios_stream.stream.results.topic_incidents import TopicIncidents
+    from helios_stream.stream.results.topic_log import TopicLog
     from helios_stream.stream.state.decision_topics import TriageTopic
 
     kafka = stack.enter_context(pipeline(settings))

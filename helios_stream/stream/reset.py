@@ -9,9 +9,9 @@ from typing import Any
 from confluent_kafka import KafkaError, KafkaException
 
 from helios_stream.errors import HeliosError
+from helios_stream.live.notify.receivers import GROUPS
 from helios_stream.stream.count import offsets
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
-from helios_stream.stream.notify.receivers import GROUPS
 from helios_stream.stream.rank import agent as rank
 from helios_stream.stream.watch import agent as watch
 

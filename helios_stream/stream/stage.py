@@ -11,10 +11,10 @@ from typing import TypeVar
 from confluent_kafka import KafkaException
 
 from helios_stream.errors import HeliosError
+from helios_stream.live.monitoring.health import Health
+from helios_stream.live.monitoring.metrics import Metrics
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.failures import ForbiddenError
-from helios_stream.stream.monitoring.health import Health
-from helios_stream.stream.monitoring.metrics import Metrics
 
 log = logging.getLogger(__name__)
 

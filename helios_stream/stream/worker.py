@@ -7,6 +7,10 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from helios_stream.errors import DrainStoppedError
+from helios_stream.live.monitoring.health import Health
+from helios_stream.live.monitoring.metrics import Metrics
+from helios_stream.live.notify.notifier import Notifier
+from helios_stream.live.notify.receivers import Receiver, incident_receivers, receivers
 from helios_stream.logs.reader import Reader
 from helios_stream.stream.claims.election import Election
 from helios_stream.stream.claims.source import ClaimedSource
@@ -18,10 +22,6 @@ from helios_stream.stream.drain import Drain
 from helios_stream.stream.faust_app import Agents
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.failures import ForbiddenError
-from helios_stream.stream.monitoring.health import Health
-from helios_stream.stream.monitoring.metrics import Metrics
-from helios_stream.stream.notify.notifier import Notifier
-from helios_stream.stream.notify.receivers import Receiver, incident_receivers, receivers
 from helios_stream.stream.rank import agent as rank
 from helios_stream.stream.stage import Forbidden, Stage
 from helios_stream.stream.state.directory import StateDirectory

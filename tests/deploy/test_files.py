@@ -14,8 +14,8 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from helios_stream.live.monitoring.endpoints import PATHS
 from helios_stream.settings.loading import load_settings
-from helios_stream.stream.monitoring.endpoints import PATHS
 from tests.deploy.files import DEPLOY, ROOT, dashboard, image_environment, instructions, load, rules, services
 from tests.deploy.servers import program
 

@@ -1,6 +1,6 @@
 """The operations page's tables against the code. test_security.py puts its ACLs on a broker."""
 
-from helios_stream.stream.monitoring.metrics import Metrics
+from helios_stream.live.monitoring.metrics import Metrics
 from tests.deploy.files import documented, rules
 
 

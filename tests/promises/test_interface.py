@@ -13,12 +13,12 @@ import pytest
 
 import helios_stream
 from helios_stream.cli.main import COMMANDS, helios
+from helios_stream.live.monitoring.metrics import Metrics
+from helios_stream.live.notify.incident_bodies import alertmanager_body, webhook_body
+from helios_stream.live.notify.incident_notice import IncidentNotice
 from helios_stream.logs.formats.parser import FORMAT_NAMES
 from helios_stream.review.console.routes import ROUTES
 from helios_stream.stream.kafka.clients import Topics
-from helios_stream.stream.monitoring.metrics import Metrics
-from helios_stream.stream.notify.incident_bodies import alertmanager_body, webhook_body
-from helios_stream.stream.notify.incident_notice import IncidentNotice
 from helios_stream.stream.state.incident_topic import Context, IncidentMessage
 from tests.logs.samples import VHOST
 from tests.support.incidents import incidents_of, probes

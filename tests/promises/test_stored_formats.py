@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from helios_stream.analysis.alerts.entity_history import EntityHistory
-from helios_stream.stream.state.progress import Progress
+from helios_stream.live.state.progress import Progress
 from tests.promises.restoring import restore
 from tests.support.processes import fetch, helios
 from tests.support.traffic import HOUR, T0

@@ -200,7 +200,7 @@ def test_a_mistake_gets_one_line(log, command, arguments, code, says):
 
 
 def test_scan_and_run_load_no_page_code_until_it_is_used():
-    script = "import sys, helios_stream.cli.commands.scan, helios_stream.running; print(*sys.modules)"
+    script = "import sys, helios_stream.cli.commands.scan, helios_stream.stream.running; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "helios_stream.scanning" in loaded
     assert not {"jinja2", "helios_stream.rules", "helios_stream.review.archive"} & set(loaded)

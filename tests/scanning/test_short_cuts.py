@@ -15,12 +15,17 @@ from helios_stream import Settings, scan
 from helios_stream.analysis import counting
 from helios_stream.logs.reader import Reader
 from helios_stream.logs.shelf import pack
-from helios_stream.review.archive import scan_archive
-from helios_stream.review.evidence import file_log
 from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.rule_traffic import WAF_FIELDS, RuleTraffic
 from helios_stream.review.incidents.followed import Followed
-from helios_stream.scanning import file_counts, file_incidents, kept_requests, watching
+from helios_stream.scanning import (
+    file_counts,
+    file_incidents,
+    file_log,
+    kept_requests,
+    scan_archive,
+    watching,
+)
 from helios_stream.scanning.file_scan import FileScan
 from helios_stream.simulator import Simulation, render
 from helios_stream.simulator.stories.fleet import StoryFleet

@@ -25,11 +25,11 @@ from confluent_kafka import OFFSET_INVALID, Consumer
 from confluent_kafka.admin import AdminClient, ListOffsetsResultInfo
 
 from helios_stream.cli.main import main
+from helios_stream.live.rank.window_table import WindowTable
+from helios_stream.live.watch import entity
 from helios_stream.stream.kafka import clients
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.rank import agent as rank_agent
-from helios_stream.stream.rank.window_table import WindowTable
-from helios_stream.stream.watch import entity
 
 LAUNCHER = [sys.executable, __file__]
 STEPS = [

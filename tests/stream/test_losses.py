@@ -68,7 +68,7 @@ def test_expired_group_offsets_and_a_lost_checkpoint_count_nothing_twice(new_pip
 def test_a_crash_while_counting_commits_nothing_of_that_batch(new_pipeline):
     pipeline = new_pipeline(1)
     pipeline.produce(events(0))
-    broken = "import helios_stream.stream.count.pending as t; t.count = None; import helios_stream.__main__"
+    broken = "import helios_stream.live.count.pending as t; t.count = None; import helios_stream.__main__"
     assert pipeline.start(launcher=[sys.executable, "-c", broken]).process.wait(200) == 1
     pipeline.drain()
     assert hours(pipeline) == [("00", 12, False)]

@@ -10,7 +10,7 @@ from helios_stream.cli.main import COMMANDS
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _MODULES = (
-    "running",
+    "stream.running",
     "cli.scan_review",
     "scanning.file_incidents",
     "review.report.report",

@@ -18,14 +18,10 @@ from helios_stream.cli.printing.demo_results import FAMILIES, show_lists, show_p
 from helios_stream.cli.printing.terminal import Terminal
 from helios_stream.cli.worker_process import start_logging, stop_on_signals
 from helios_stream.errors import DrainStoppedError, HeliosError, SettingsError
-from helios_stream.review.archive.topic_archive import TopicArchive
 from helios_stream.review.console.access import Access
-from helios_stream.review.evidence.topic_log import TopicLog
 from helios_stream.review.incidents.index import IncidentIndex
-from helios_stream.review.incidents.topic_incidents import TopicIncidents
 from helios_stream.review.pages.commands import PLACEHOLDER, Commands
 from helios_stream.review.report.report import Report
-from helios_stream.running import run, serve_console
 from helios_stream.settings import Settings
 from helios_stream.simulator import Simulation, render
 from helios_stream.simulator.stories import StoryFleet
@@ -33,6 +29,10 @@ from helios_stream.stream.embedded import embedded_broker
 from helios_stream.stream.kafka.clients import Kafka, Topics
 from helios_stream.stream.kafka.sender import Sender
 from helios_stream.stream.kafka.topic_reader import TopicReader
+from helios_stream.stream.results.topic_archive import TopicArchive
+from helios_stream.stream.results.topic_incidents import TopicIncidents
+from helios_stream.stream.results.topic_log import TopicLog
+from helios_stream.stream.running import run, serve_console
 
 # Enough sites to rank, and hours for alerts to learn from.
 _SITES, _HOURS, _EVENTS = 16, 12, 70_000

@@ -22,7 +22,7 @@ def run(more_history: tuple[str, ...], settings: Settings) -> None:
     settings = settings.replace(history=(*settings.history, *more_history))
     start_logging(settings.log_style)
     stop = stop_on_signals()
-    from helios_stream import running
+    from helios_stream.stream import running
 
     after_imports()
     running.run(settings, stop=stop)

@@ -13,9 +13,9 @@ from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.advice import shown
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.console.access import Access
-from helios_stream.review.console.backend import Backend
 from helios_stream.review.finding import Finding, read_pattern, read_time
 from helios_stream.review.incidents.index import Listed
+from helios_stream.review.results import Backend
 from helios_stream.rules import TARGETS, Options
 from helios_stream.settings.types import seconds
 

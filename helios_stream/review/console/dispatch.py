@@ -7,11 +7,11 @@ from confluent_kafka import KafkaException
 
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.review.console.access import Access
-from helios_stream.review.console.backend import Backend
 from helios_stream.review.console.call import Call, NotJsonError
 from helios_stream.review.console.guard import API
 from helios_stream.review.console.responses import as_json, page
 from helios_stream.review.finding import NotFoundError
+from helios_stream.review.results import Backend
 from helios_stream.stream.kafka.clients import Kafka
 
 _STATUSES = {SettingsError: 400, NotFoundError: 404, NotJsonError: 415}

@@ -6,9 +6,9 @@ from urllib.parse import urlencode
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from helios_stream.live.monitoring.endpoints import PATHS
 from helios_stream.review.console.access import Access, is_loopback
 from helios_stream.review.console.attempts import TooManyAttemptsError
-from helios_stream.stream.monitoring.endpoints import PATHS
 
 API = "/api/"
 

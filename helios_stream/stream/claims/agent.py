@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 from confluent_kafka import KafkaException, Message
 
+from helios_stream.live.table import DamagedError, Table
 from helios_stream.stream.claims.election import Term
 from helios_stream.stream.claims.source import Fetched
-from helios_stream.stream.claims.table import DamagedError, Table
 
 
 class Holder(Protocol):

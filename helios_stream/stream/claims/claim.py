@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from helios_stream.stream.claims.table import C, Table
+from helios_stream.live.table import C, Table
 from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions
-from helios_stream.stream.state.changelog import CHECKPOINT, Changelog
+from helios_stream.stream.state.changelog_topic import CHECKPOINT, Changelog
 
 # Results are worked out before their transaction begins, so this covers the writing only.
 # The longer one is a broker's usual limit, for a single result that takes more.

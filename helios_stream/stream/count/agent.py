@@ -7,19 +7,19 @@ import polars as pl
 from confluent_kafka import KafkaException
 
 from helios_stream.analysis.incidents.signals import to_signals
+from helios_stream.live.count.pending import PendingCounts
+from helios_stream.live.monitoring.metrics import Metrics
+from helios_stream.live.state import signals_message
+from helios_stream.live.state.watermarks import MAX_AHEAD_S
 from helios_stream.logs.formats.parser import Headers
 from helios_stream.logs.read_ahead import ReadAhead
 from helios_stream.logs.reader import Batch, Reader
 from helios_stream.stream.count.offsets import to_commit
-from helios_stream.stream.count.pending import PendingCounts
 from helios_stream.stream.count.source import Assignment, LogBatch
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.message_lines import MessageLines
 from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions
-from helios_stream.stream.monitoring.metrics import Metrics
-from helios_stream.stream.state import signals_message
-from helios_stream.stream.state.watermarks import MAX_AHEAD_S
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from confluent_kafka import TopicPartition
 
+from helios_stream.live.state.counts_message import CountsMessage
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import TopicReader, decoded
 from helios_stream.stream.kafka.transactions import Outgoing, deliver
-from helios_stream.stream.state.counts_message import CountsMessage
 from helios_stream.stream.state.state_topic import read_checkpoint
 
 log = logging.getLogger(__name__)

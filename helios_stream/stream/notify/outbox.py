@@ -9,10 +9,10 @@ from typing import Any
 
 from confluent_kafka import KafkaException, Message, TopicPartition
 
+from helios_stream.live.notify.notice import OLD_AFTER_S
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import is_end
 from helios_stream.stream.kafka.group_member import GroupMember
-from helios_stream.stream.notify.notice import OLD_AFTER_S
 
 log = logging.getLogger(__name__)
 

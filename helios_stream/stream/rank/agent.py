@@ -8,19 +8,19 @@ from pathlib import Path
 
 from confluent_kafka import KafkaException, Message
 
+from helios_stream.live.monitoring.health import Health
+from helios_stream.live.monitoring.metrics import Metrics
+from helios_stream.live.rank import open_windows
+from helios_stream.live.rank.event_time import EventTime
+from helios_stream.live.rank.off_time_log import OffTimeLog
+from helios_stream.live.rank.publisher import Publisher
+from helios_stream.live.rank.window_table import WindowTable
+from helios_stream.live.state.counts_message import CountsMessage
 from helios_stream.stream.claims.agent import ClaimingAgent
 from helios_stream.stream.claims.claim import new_pace
 from helios_stream.stream.claims.source import Fetched
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import decoded
-from helios_stream.stream.monitoring.health import Health
-from helios_stream.stream.monitoring.metrics import Metrics
-from helios_stream.stream.rank import open_windows
-from helios_stream.stream.rank.event_time import EventTime
-from helios_stream.stream.rank.off_time_log import OffTimeLog
-from helios_stream.stream.rank.publisher import Publisher
-from helios_stream.stream.rank.window_table import WindowTable
-from helios_stream.stream.state.counts_message import CountsMessage
 from helios_stream.stream.state.decision_topics import VerdictTopic
 
 log = logging.getLogger(__name__)

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from helios_stream.live.rank.publisher import claim_state
+from helios_stream.live.rank.recovery import first_checkpoint
 from helios_stream.stream.claims.claim import new_pace
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.rank.publisher import claim_state
-from helios_stream.stream.rank.recovery import first_checkpoint
 from helios_stream.stream.state import state_topic
 
 

@@ -14,7 +14,7 @@ from helios_stream.errors import HeliosError, check_version
 from helios_stream.settings import Settings
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.transactions import Outgoing
-from helios_stream.stream.state.changelog import Versioned
+from helios_stream.stream.state.changelog_topic import Versioned
 from helios_stream.stream.state.keyed_topic import KeyedTopic
 
 _HEADER = "helios"

@@ -8,10 +8,10 @@ parked/START/NUMBER     the cells of a window that has been open for long, as a 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from helios_stream.live.state.progress import Progress
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.transactions import Outgoing
-from helios_stream.stream.state.changelog import CHECKPOINT, Changelog
-from helios_stream.stream.state.progress import Progress
+from helios_stream.stream.state.changelog_topic import CHECKPOINT, Changelog
 
 _HISTORY, _PARKED = "history/", "parked/"
 

@@ -11,23 +11,23 @@ import polars as pl
 from confluent_kafka import Message
 
 from helios_stream.analysis.verdicts import Verdict
+from helios_stream.live.monitoring.health import Health
+from helios_stream.live.monitoring.incident_metrics import Share
+from helios_stream.live.monitoring.metrics import Metrics
+from helios_stream.live.state.signals_message import SignalsMessage
+from helios_stream.live.watch.entities import Entities
+from helios_stream.live.watch.entity import Moment
+from helios_stream.live.watch.signal_table import SignalTable
+from helios_stream.live.watch.stored import Change, WatchCheckpoint
 from helios_stream.stream.claims.agent import ClaimingAgent
 from helios_stream.stream.claims.claim import Claim, new_pace, size_of
 from helios_stream.stream.claims.source import Fetched
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import decoded
 from helios_stream.stream.kafka.transactions import Outgoing
-from helios_stream.stream.monitoring.health import Health
-from helios_stream.stream.monitoring.incident_metrics import Share
-from helios_stream.stream.monitoring.metrics import Metrics
-from helios_stream.stream.state.changelog import Changelog
+from helios_stream.stream.state.changelog_topic import Changelog
 from helios_stream.stream.state.decision_topics import VerdictTopic
-from helios_stream.stream.state.signals_message import SignalsMessage
-from helios_stream.stream.watch.entities import Entities
-from helios_stream.stream.watch.entity import Moment
 from helios_stream.stream.watch.horizon import Horizon
-from helios_stream.stream.watch.signal_table import SignalTable
-from helios_stream.stream.watch.stored import Change, WatchCheckpoint
 
 log = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ from urllib.parse import urlencode, urlsplit
 from aiohttp import web
 
 from helios_stream import Settings
+from helios_stream.live.monitoring.endpoints import add_endpoints
+from helios_stream.live.monitoring.health import Health
+from helios_stream.live.monitoring.metrics import Metrics
 from helios_stream.review.console import add_console
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.monitoring.endpoints import add_endpoints
-from helios_stream.stream.monitoring.health import Health
-from helios_stream.stream.monitoring.metrics import Metrics
 
 
 class Answer(NamedTuple):

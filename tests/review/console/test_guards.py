@@ -2,9 +2,9 @@
 
 import pytest
 
+from helios_stream.live.monitoring.endpoints import PATHS
 from helios_stream.review.console import access
 from helios_stream.review.console.routes import ROUTES
-from helios_stream.stream.monitoring.endpoints import PATHS
 from tests.review.console.serving import ask, console
 
 TOKEN = "a-long-and-secret-token"

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from helios_stream.logs.advice import shown
-from helios_stream.review.evidence import topic_log
+from helios_stream.stream.results import topic_log
 from tests.review import traffic
 from tests.review.console.serving import ask, console
 from tests.review.incidents.attacks import BLOG, GUESSES, LINES, SHOP

@@ -3,10 +3,10 @@
 from datetime import UTC, datetime
 
 from helios_stream.analysis.incidents.triage import Triage
-from helios_stream.review.archive.scan_archive import ScanArchive
 from helios_stream.review.incidents.index import IncidentIndex
 from helios_stream.review.incidents.triage import Standings
 from helios_stream.review.pages import attention, period
+from helios_stream.scanning.scan_archive import ScanArchive
 from helios_stream.settings import Settings
 from tests.support.incidents import incidents_of, probes
 

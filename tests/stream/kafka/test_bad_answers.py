@@ -33,7 +33,7 @@ def test_a_timeout_inside_a_rebalance_is_recovered_from_by_the_count_agent_and_t
 def test_a_stage_whose_thread_is_gone_fails_liveness(new_pipeline):
     changes = """
 from concurrent.futures import Future, ThreadPoolExecutor
-from helios_stream.stream.monitoring import health
+from helios_stream.live.monitoring import health
 
 health.STUCK_AFTER_S, submit = 1, ThreadPoolExecutor.submit
 is_gone = lambda pool: pool._thread_name_prefix == "helios-count source"

@@ -16,10 +16,10 @@ from confluent_kafka.admin import (
 )
 
 from helios_stream.errors import HeliosError
-from helios_stream.running import run
+from helios_stream.live.monitoring.endpoints import PATHS
 from helios_stream.settings.loading import load_settings
 from helios_stream.stream.kafka.clients import Topics
-from helios_stream.stream.monitoring.endpoints import PATHS
+from helios_stream.stream.running import run
 from tests.deploy.files import documented
 from tests.deploy.servers import program
 from tests.support.broker import Cluster, LocalKafka, free_port, has_java, wait_for

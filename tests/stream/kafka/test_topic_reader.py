@@ -11,7 +11,7 @@ from helios_stream.stream.kafka import topic_reader
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.transactions import Outgoing, deliver
 from helios_stream.stream.state import keyed_topic
-from helios_stream.stream.state.changelog import Changelog
+from helios_stream.stream.state.changelog_topic import Changelog
 from helios_stream.stream.watch.topics import prepare_incident_topics
 
 # Each fetch waits for more than will come, and then brings one batch.

@@ -13,11 +13,11 @@ from pydantic import SecretStr
 
 from helios_stream import Settings, SettingsError
 from helios_stream.analysis.records import iso
+from helios_stream.live.notify import post
+from helios_stream.live.notify.firing import Firing
+from helios_stream.live.notify.notice import Notice
+from helios_stream.live.notify.receivers import alertmanager_body, receivers
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.notify import post
-from helios_stream.stream.notify.firing import Firing
-from helios_stream.stream.notify.notice import Notice
-from helios_stream.stream.notify.receivers import alertmanager_body, receivers
 from tests.deploy.servers import alertmanager_at, fetch_json
 from tests.support.broker import free_port, wait_for
 from tests.support.processes import fetch
@@ -45,7 +45,7 @@ def alertmanager(tmp_path):
 
 def helios_with(change):
     """The `helios` command, with another length for one of its waits."""
-    imports = "from helios_stream.stream.notify import notifier, post; from helios_stream.cli import main"
+    imports = "from helios_stream.live.notify import notifier, post; from helios_stream.cli import main"
     return [sys.executable, "-c", f"{imports}; {change}; main.main()"]
 
 

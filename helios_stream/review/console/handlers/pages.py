@@ -4,6 +4,7 @@ from typing import Any
 
 from aiohttp import web
 
+from helios_stream.live.state.delays import roughly
 from helios_stream.review.console.call import Call
 from helios_stream.review.console.guard import redirect
 from helios_stream.review.console.responses import Addresses, page
@@ -14,7 +15,6 @@ from helios_stream.review.pages import views
 from helios_stream.review.pages.explanation import Explainer
 from helios_stream.review.pages.rendering import static
 from helios_stream.settings.types import duration
-from helios_stream.stream.state.delays import roughly
 
 _ALERTS, _RECORDS, _ELSEWHERE = 8, 50, 20
 _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}

@@ -1,0 +1,163 @@
+"""Sends one receiver its notices, in order and at least once."""
+
+import asyncio
+import logging
+import math
+import threading
+import time
+from concurrent.futures import Future, wait
+
+from confluent_kafka import KafkaException, Message
+
+from helios_stream.live.monitoring.metrics import Metrics
+from helios_stream.live.notify.feeds import TooOldError, feed_for
+from helios_stream.live.notify.notice import GIVE_UP_AFTER_S
+from helios_stream.live.notify.post import Answer, post, post_all
+from helios_stream.live.notify.receivers import Receiver
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.notify.outbox import Outbox, Pending
+
+log = logging.getLogger(__name__)
+
+FIRST_BACKOFF_S = 1.0
+FLUSH_WITHIN_S = 30.0
+RESEND_EVERY_S = 60.0  # As Prometheus does. Alertmanager keeps alerts in memory only.
+
+_LONGEST_BACKOFF_S = 60.0
+_WAIT_S = 0.2
+_WARN_EVERY_S = 60
+
+
+class Notifier:
+    """Make it inside the running event loop. `step` and `close` are for one other thread.
+
+    Requests run on the loop and a step only looks in on them, so no receiver can make a step long.
+    """
+
+    def __init__(self, kafka: Kafka, receiver: Receiver, metrics: Metrics) -> None:
+        self.name = f"notify {receiver.name}"
+        self._kafka, self._receiver, self._outcomes = kafka, receiver, metrics.notifications
+        self._loop = asyncio.get_running_loop()
+        self._feed = feed_for(kafka, receiver)
+        self._outbox = Outbox(kafka, self._feed.topic, receiver.group, self._choose)
+        self._request: tuple[Pending, Future[Answer]] | None = None
+        self._resending: Future[list[Answer]] | None = None
+        self._resent_at = time.monotonic()
+        self._backoff_s = self._retry_at = 0.0
+        self._warned_at = -math.inf
+        self._flush_asked, self._flushed = threading.Event(), threading.Event()
+        self._flush_to: dict[int, int] | None = None
+
+    def step(self) -> None:
+        """Wait a moment for a record or an answer. After a KafkaException it begins from the last commit."""
+        try:
+            is_due = self._outbox.first and not self._resending and time.monotonic() >= self._retry_at
+            self._outbox.fill(0 if is_due else _WAIT_S)
+            self._resend()
+            self._send()
+            self._settle(_WAIT_S)
+            if self._flush_asked.is_set() and not self._flushed.is_set():
+                self._flush_to = self._flush_to or self._kafka.ends(self._feed.topic, stable=False)
+                if self._outbox.has_passed(self._flush_to):
+                    self._flushed.set()
+        except KafkaException:
+            self._abandon()
+            self._outbox.close()
+            raise
+
+    async def flush(self) -> None:
+        """Wait, for `FLUSH_WITHIN_S` at most, until all that has been published is dealt with."""
+        self._flush_asked.set()
+        deadline = time.monotonic() + FLUSH_WITHIN_S
+        while not self._flushed.is_set():
+            if time.monotonic() > deadline:
+                log.warning(
+                    "Not every notification has reached the %s. The next run sends the rest.",
+                    self._receiver.name,
+                )
+                return
+            await asyncio.sleep(0.05)
+
+    def close(self) -> None:
+        try:
+            self._settle(_WAIT_S)
+        finally:
+            if self._resending:
+                self._resending.cancel()
+            self._abandon()
+            self._outbox.close()
+            self._feed.close()
+
+    def _choose(self, message: Message) -> object:
+        try:
+            return self._feed.choose(message)
+        except ValueError as kind:
+            self._drop(f"a message on {self._feed.topic} is no {kind} that Helios knows")
+        except TooOldError as what:
+            self._outcomes.labels("old").inc()
+            if time.monotonic() - self._warned_at > _WARN_EVERY_S:
+                self._warned_at = time.monotonic()
+                log.warning(
+                    "The receiver %s is not told of %s on %s.", self._receiver.name, what, self._feed.topic
+                )
+        return None
+
+    def _send(self) -> None:
+        first = self._outbox.first
+        if self._request and self._request[0] is not first:  # A rebalance took it away.
+            self._abandon()
+        # A reminder that is under way must not arrive after the news that its subject is over.
+        if first is None or self._request or self._resending or time.monotonic() < self._retry_at:
+            return
+        if time.time() - first.published_at > GIVE_UP_AFTER_S:
+            self._drop(f"offset {first.offset} has waited for more than {GIVE_UP_AFTER_S // 3600} hours")
+            self._outbox.remove_first()
+            return
+        if not (body := self._receiver.body(first.notice, self._kafka.settings.app_id, time.time())):
+            self._outbox.remove_first()  # Alertmanager has no use for what was over when it came.
+            return
+        self._request = first, asyncio.run_coroutine_threadsafe(post(self._receiver.url, body), self._loop)
+
+    def _resend(self) -> None:
+        if self._resending and self._resending.done():
+            answers, self._resending = self._resending.result(), None
+            for outcome, cause in answers:
+                self._outcomes.labels("resent" if outcome == "sent" else "retried").inc()
+                if outcome != "sent":
+                    log.warning("Cannot remind the %s of what is firing: %s.", self._receiver.name, cause)
+        is_due = self._receiver.forgets and time.monotonic() - self._resent_at >= RESEND_EVERY_S
+        if is_due and not self._resending:
+            self._resent_at = time.monotonic()
+            bodies = self._feed.reminders(self._outbox.offsets(), time.time())
+            self._resending = asyncio.run_coroutine_threadsafe(
+                post_all(self._receiver.url, bodies), self._loop
+            )
+
+    def _settle(self, wait_s: float) -> None:
+        if self._request is None or not wait([self._request[1]], wait_s).done:
+            return
+        (pending, request), self._request = self._request, None
+        outcome, cause = request.result()
+        if outcome == "retried":
+            self._outcomes.labels(outcome).inc()
+            self._backoff_s = min(max(2 * self._backoff_s, FIRST_BACKOFF_S), _LONGEST_BACKOFF_S)
+            self._retry_at = time.monotonic() + self._backoff_s
+            log.warning(
+                "Cannot notify the %s: %s. Trying again in %g s.", self._receiver.name, cause, self._backoff_s
+            )
+            return
+        self._outbox.remove_first()
+        self._backoff_s = 0
+        if outcome == "sent":
+            self._outcomes.labels(outcome).inc()
+        else:
+            self._drop(f"it refused offset {pending.offset} with {cause}")
+
+    def _drop(self, why: str) -> None:
+        self._outcomes.labels("dropped").inc()
+        log.error("Dropped a notification for the %s: %s.", self._receiver.name, why)
+
+    def _abandon(self) -> None:
+        if self._request:
+            self._request[1].cancel()
+        self._request = None

@@ -1,0 +1,65 @@
+"""The signals topic's format: a line of JSON, then an Arrow stream of the signals of some entities."""
+
+import io
+import zlib
+from collections.abc import Iterator
+from typing import Self
+
+import polars as pl
+from pydantic import ConfigDict, Field
+
+from helios_stream.analysis.incidents.signals import SCHEMA
+from helios_stream.analysis.records import MESSAGE_BYTES
+from helios_stream.stream.state.changelog_topic import Versioned
+
+_ROWS_AT_ONCE = 10_000  # About a third of a message.
+
+
+class SignalsMessage(Versioned):
+    """`at` is the writer's clock. `drain` asks the watch agent to judge all before it as a whole log."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    at: float
+    drain: bool = False
+    signals: pl.DataFrame | None = Field(default=None, exclude=True)
+
+    def encode(self) -> bytes:
+        """Only types that every Arrow reader knows are written."""
+        stream = io.BytesIO()
+        stream.write(super().encode() + b"\n")
+        if self.signals is not None:
+            self.signals.write_ipc_stream(stream, compression="zstd", compat_level=pl.CompatLevel.oldest())
+        return stream.getvalue()
+
+    @classmethod
+    def decode(cls, value: bytes, what: str = "A message of signals") -> Self:
+        """Raises HeliosError for a newer version, and ValueError for what is no such message."""
+        head, _, stream = value.partition(b"\n")
+        message = super().decode(head, what)
+        if stream:
+            try:
+                message.signals = pl.read_ipc_stream(stream).select(SCHEMA.names()).cast(SCHEMA)
+            except (pl.exceptions.PolarsError, OSError) as error:
+                raise ValueError(str(error)) from None
+        return message
+
+
+def partition_of(entity: str, partitions: int) -> int:
+    """Part of the format: an entity's state is in the partition of the same number."""
+    return zlib.crc32(entity.encode()) % partitions
+
+
+def pack(signals: pl.DataFrame, partitions: int, now: float) -> Iterator[tuple[int, bytes]]:
+    """Yield each message's partition and value."""
+    numbers = {entity: partition_of(entity, partitions) for entity in signals["entity"].unique()}
+    numbered = signals.with_columns(partition=pl.col("entity").replace_strict(numbers, return_dtype=pl.Int32))
+    for (partition,), own in numbered.partition_by("partition", as_dict=True, include_key=False).items():
+        pending = list(own.iter_slices(_ROWS_AT_ONCE))
+        while pending:
+            part = pending.pop()
+            value = SignalsMessage(at=now, signals=part).encode()
+            if len(value) > MESSAGE_BYTES and len(part) > 1:
+                pending += [part[: len(part) // 2], part[len(part) // 2 :]]
+            else:
+                yield partition, value

@@ -1,0 +1,188 @@
+"""The entities of one partition, and which of them are kept. It knows nothing of Kafka."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+import polars as pl
+
+from helios_stream.analysis.incidents.limits import DAY_S
+from helios_stream.analysis.incidents.signals import STEP_S
+from helios_stream.analysis.incidents.verdicts import is_for_incidents
+from helios_stream.analysis.verdicts import Verdict
+from helios_stream.live.watch.entity import Entity, Moment
+from helios_stream.live.watch.entity_time import CLOCKS_DIFFER_S, LATEST, EntityTime
+from helios_stream.live.watch.live_watch import Job
+from helios_stream.live.watch.signal_table import SignalTable, to_pieces
+from helios_stream.live.watch.stored import HEADS, TOLD, Change, Head, Told, key_of
+from helios_stream.live.watch.turns import Turn, Turns
+from helios_stream.logs.advice import shown
+from helios_stream.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_ALL_ENDED_S = 30 * DAY_S  # Longer than any kind's quiet time.
+# Times --max-entities. An entity is judged before it is forgotten, so there is room for those that wait.
+_MOST_HELD = 2
+_WARN_EVERY_S = 600
+
+
+class Entities:
+    """Call `add` and then `work` or `drain`. Commit what `take_changes` gives before the next such round."""
+
+    def __init__(self, table: SignalTable, settings: Settings, now: float, are_offsets_void: bool) -> None:
+        """If the signals topic was made again, no signal on it has been seen."""
+        self._table, self._settings = table, settings
+        self._changes: list[Change] = []
+        self._entities: dict[str, Entity] = {}
+        self._gone: dict[str, int] = {}  # With the offset before which their signals are passed over.
+        self._turns = Turns(self._give_up)
+        self._verdicts: list[Verdict] = []
+        self._drain_phases: list[Callable[[Moment], None]] = []
+        self._warned_at = -math.inf
+        self.failures = 0
+        table.drop_signals()
+        for key, value in list(table.entries(HEADS)):
+            head = Head.decode(value, "An entity of the watch agent")
+            if are_offsets_void:
+                head.offset = 0
+                self._changes.append(Change({HEADS + key: head.encode()}))
+            if head.is_gone:
+                self._gone[head.entity] = head.offset
+            else:
+                self._entities[head.entity] = Entity(head, table, settings, self._changes, now)
+        for name, value in table.entries(TOLD):
+            told = Told.decode(value, "An incident of the watch agent")
+            judged_s = min(told.judged_s, int(now + CLOCKS_DIFFER_S) // STEP_S * STEP_S)
+            # One that was never stored needs a time, in case its signals have been lost.
+            entity = self._entities.get(told.entity) or self._new(
+                told.entity, EntityTime(min(judged_s - STEP_S, int(now)), now), now
+            )
+            entity.announcer.told[name] = told
+            entity.watch.judged_s = max(entity.watch.judged_s, judged_s)
+
+    def __len__(self) -> int:
+        return len(self._entities)
+
+    def use(self, verdicts: Iterable[Verdict], is_first: bool = False) -> None:
+        relevant = sorted((one for one in verdicts if is_for_incidents(one.pattern)), key=lambda one: one.id)
+        if is_first or relevant != self._verdicts:
+            self._verdicts = relevant
+            for entity in self._entities.values():
+                entity.use(relevant)
+
+    def add(self, table: pl.DataFrame, read_at: Mapping[int, float], now: float) -> int:
+        """Take signals with their message's `offset`. Return how many are too late to be put in their place.
+
+        `read_at` has the times of messages that an earlier term had. They are not counted again.
+        """
+        pieces, late = [], 0
+        for name, last_s, piece in to_pieces(table):
+            entity = self._entities.get(name)
+            if entity is None and piece.offset >= self._gone.get(name, 0) and self._has_room(now):
+                entity = self._new(name, EntityTime(), now)
+            if entity and piece.offset >= entity.head.offset:
+                entity.hear(piece, last_s, read_at.get(piece.offset, now), now)
+                pieces.append((entity.watch.key, piece))
+                if piece.step_s < entity.head.settled_s and piece.offset not in read_at:
+                    late += piece.signals
+        self._table.add(pieces)
+        return late
+
+    def work(self, moment: Moment, for_s: float) -> None:
+        """What does not fit in the time goes on at the next call."""
+        self._begin_farewells(moment)
+        self._begin(Entity.next_job, moment)
+        self._turns.run(for_s)
+
+    def begin_drain(self) -> None:
+        self._drain_phases = [lambda moment: self._begin(Entity.drain, moment), self._begin_farewells]
+
+    def drain(self, moment: Moment, for_s: float) -> bool:
+        """Call it until it says that every entity has been judged to its end."""
+        if self._drain_phases and not self._turns:
+            self._drain_phases.pop(0)(moment)
+        self._turns.run(for_s)
+        return not (self._turns or self._drain_phases)
+
+    def take_changes(self, replay_from: int) -> list[Change]:
+        """`replay_from` is as last committed."""
+        for name in [name for name, offset in self._gone.items() if offset <= replay_from]:
+            del self._gone[name]
+            self._changes.append(Change({HEADS + key_of(name): None}))
+        taken = self._changes.copy()
+        self._changes.clear()
+        return taken
+
+    def replay_from(self, position: int) -> int:
+        offsets = (entity.unstored_from for entity in self._entities.values())
+        return min((offset for offset in offsets if offset is not None), default=position)
+
+    def done_at(self, sure_at: float) -> float:
+        """The horizon up to which all has been judged."""
+        return min((turn.sure_at for turn in self._turns), default=sure_at)
+
+    def count_open(self) -> Counter[tuple[str, str]]:
+        told = (one for entity in self._entities.values() for one in entity.announcer.told.values())
+        return Counter((one.kind, one.severity) for one in told if one.is_open)
+
+    def _has_room(self, now: float) -> bool:
+        has_room = len(self._entities) < _MOST_HELD * self._settings.max_entities
+        if not has_room and now - self._warned_at > _WARN_EVERY_S:
+            self._warned_at = now
+            log.warning("Far over --max-entities: new ones get no incidents. Look for forged Host headers.")
+        return has_room
+
+    def _new(self, name: str, time: EntityTime, now: float) -> Entity:
+        head = Head(entity=name, time=time, offset=self._gone.pop(name, 0))
+        entity = self._entities[name] = Entity(head, self._table, self._settings, self._changes, now)
+        entity.use(self._verdicts)
+        return entity
+
+    def _begin(self, job_of: Callable[[Entity, Moment], Job | None], moment: Moment) -> None:
+        busy = {turn.entity for turn in self._turns}
+        for entity in self._entities.values():
+            if entity not in busy and (job := job_of(entity, moment)):
+                self._turns.add(Turn(entity, job, moment.sure_at))
+
+    def _begin_farewells(self, moment: Moment) -> None:
+        """For those that have long been silent, and past --max-entities those that have least to lose."""
+        since, entities = moment.now - max(self._settings.retention, DAY_S), self._entities.values()
+        leaving = {
+            one
+            for one in entities
+            if max(one.head.time.heard_at, one.head.time.ahead_at) < since and not one.announcer.is_awaited
+        }
+        if (surplus := len(entities) - len(leaving) - self._settings.max_entities) > 0:
+            leaving |= set(sorted((one for one in entities if one not in leaving), key=_worth)[:surplus])
+        if leaving := {one for one in leaving if one.watch.waiting_s == LATEST}:
+            self._begin(lambda one, _: self._farewell(one, moment) if one in leaving else None, moment)
+
+    def _farewell(self, entity: Entity, moment: Moment) -> Job:
+        """End its incidents, and erase it unless a signal has come meanwhile."""
+        if entity.announcer.worst_open and entity.watch.waiting_s == LATEST:
+            yield from entity.watch.replay(entity.head.time.at(moment.now) + _ALL_ENDED_S, moment.now)
+        if entity.watch.waiting_s == LATEST:
+            self._erase(entity)
+        else:
+            entity.watch.doubt()
+
+    def _give_up(self, entity: Entity) -> None:
+        log.exception(
+            "Cannot go on with the incidents of %s. The open ones are withdrawn, and it is learned afresh. "
+            "Unless its changelog lost messages, report this as a bug.",
+            shown(entity.head.entity),
+        )
+        self.failures += 1
+        self._erase(entity)
+
+    def _erase(self, entity: Entity) -> None:
+        del self._entities[entity.head.entity]
+        if (offset := entity.watch.erase()) is not None:
+            self._gone[entity.head.entity] = offset
+
+
+def _worth(entity: Entity) -> tuple[bool, int, int]:
+    """One request can give a forged host a high incident, so a site's past counts for more."""
+    return entity.is_established, entity.announcer.worst_open, entity.head.signals

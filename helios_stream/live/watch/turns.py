@@ -1,0 +1,79 @@
+"""Runs entities' jobs by turns, so that no backlog and no crowd of forged hosts holds up the rest."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, cycle
+
+from helios_stream.analysis.incidents import signals
+from helios_stream.analysis.incidents.watch import DamagedStateError
+from helios_stream.errors import HeliosError
+from helios_stream.live.table import DamagedError
+from helios_stream.live.watch.entity import Entity
+from helios_stream.live.watch.live_watch import Job
+from helios_stream.live.watch.signal_table import Piece, from_lines
+
+_ROUND_SIGNALS = 16_000  # Put in order together, as that costs ten milliseconds however few they are.
+_ROUND_S = 0.05  # For beginning jobs, which may load a watch each.
+
+
+@dataclass
+class Turn:
+    """`sure_at` is the horizon that it began with. It has no `pieces` until it has begun."""
+
+    entity: Entity
+    job: Job
+    sure_at: float
+    pieces: list[Piece] | None = None
+
+
+class Turns:
+    """Established entities have every other round. `failed` is called while a job's error is handled."""
+
+    def __init__(self, failed: Callable[[Entity], None]) -> None:
+        self._failed = failed
+        self._queues: tuple[deque[Turn], deque[Turn]] = (deque(), deque())
+        self._order = cycle(self._queues)
+
+    def __bool__(self) -> bool:
+        return any(self._queues)
+
+    def __iter__(self) -> Iterator[Turn]:
+        return chain(*self._queues)
+
+    def add(self, turn: Turn) -> None:
+        self._queues[turn.entity.is_established].append(turn)
+
+    def run(self, for_s: float) -> None:
+        deadline = time.monotonic() + for_s
+        while self and time.monotonic() < deadline:
+            self._round(next(self._order))
+
+    def _round(self, queue: deque[Turn]) -> None:
+        turns: dict[str, Turn] = {}
+        lines: list[bytes] = []
+        size, deadline = 0, time.monotonic() + _ROUND_S
+        while queue and size < _ROUND_SIGNALS and time.monotonic() < deadline:
+            turn = queue.popleft()
+            if pieces := turn.pieces or self._resume(turn, None):
+                turns[turn.entity.head.entity] = turn
+                lines += (piece.lines for piece in pieces)
+                size += sum(piece.signals for piece in pieces)
+        for name, own in signals.in_order(signals.add_up([from_lines(lines)])) if lines else ():
+            if self._resume(turns[name], own):
+                self.add(turns[name])
+
+    def _resume(self, turn: Turn, own: Iterable[signals.Signal] | None) -> list[Piece] | None:
+        """Give the job's next pieces, or None when it is over."""
+        try:
+            turn.pieces = next(turn.job) if own is None else turn.job.send(own)
+        except StopIteration:
+            return None
+        except Exception as error:
+            if isinstance(error, DamagedError | HeliosError) and not isinstance(error, DamagedStateError):
+                raise
+            # Every successor would fail at the same place, and take counting and ranking down with it.
+            self._failed(turn.entity)
+            return None
+        return turn.pieces

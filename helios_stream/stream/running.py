@@ -1,0 +1,163 @@
+"""`run`: a worker with its web server, from the first check to the last commit."""
+
+import asyncio
+import logging
+import os
+import re
+import shutil
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+
+from aiohttp import web
+from aiohttp.http_exceptions import HttpProcessingError
+from confluent_kafka import KafkaException
+
+from helios_stream.analysis.counting import fields
+from helios_stream.analysis.incidents import signals
+from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.live.monitoring.endpoints import add_endpoints
+from helios_stream.live.monitoring.health import Health
+from helios_stream.live.monitoring.metrics import Metrics
+from helios_stream.logs.reader import Reader
+from helios_stream.review.console import add_console
+from helios_stream.settings import Settings
+from helios_stream.settings.types import host_and_port
+from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.topics import prepare_topics
+from helios_stream.stream.old_logs import learn_from_files
+from helios_stream.stream.state.directory import StateDirectory
+from helios_stream.stream.watch.topics import UnavailableError, prepare_incident_topics
+from helios_stream.stream.worker import Setup, Worker
+
+log = logging.getLogger(__name__)
+
+# The other agents let go of the interpreter in each of their many calls to Polars. With the usual 5 ms to get
+# it back from a busy watch agent, a batch took six times as long.
+_SWITCH_S = 0.0003
+_EVERY_ADDRESS = re.compile(r"(?<=//)(?:0\.0\.0\.0|\[::\])")
+
+# aiohttp logs a request that it cannot parse, with the offending line, which may hold the token.
+_http_log = logging.getLogger(f"{__name__}.http")
+_http_log.addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+)
+
+
+def run(settings: Settings, *, stop: threading.Event | None = None) -> None:
+    """Run a worker until `stop` is set, or with `drain` until all is published. It blocks.
+
+    Raises SettingsError for wrong settings, and HeliosError when it cannot start or go on, or a drain is
+    stopped. Once it has started, it waits for a broker that is away. It logs through `logging`, and
+    handles no signals.
+    """
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_S)
+    try:
+        asyncio.run(_run(settings, stop or threading.Event()))
+    finally:
+        sys.setswitchinterval(usual_s)
+
+
+def serve_console(kafka: Kafka, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
+    """Serve the console alone, with no agents, until `stop` is set. `on_ready` is given its address."""
+
+    async def serve() -> None:
+        async with AsyncExitStack() as stack:
+            app = web.Application()
+            add_console(app, kafka)
+            on_ready(await _serve(app, kafka.settings.http, stack))
+            await _relay(stop, asyncio.Event())
+
+    asyncio.run(serve())
+
+
+async def _run(settings: Settings, stop: threading.Event) -> None:
+    kafka = Kafka(settings)
+    if not settings.topic:
+        raise SettingsError("Say which topic holds the logs: --topic NAME.")
+    reader = Reader(settings, fields(settings), signals.FIELDS if settings.incidents else ())
+    health, metrics = Health(), Metrics()
+    health.report("worker", "starting")
+    metrics.window_s.set(settings.window)
+    metrics.lateness_s.set(settings.lateness_s)
+
+    async with AsyncExitStack() as stack:
+        directory = StateDirectory(settings.directory)
+        stack.callback(directory.close)
+        app = web.Application()
+        add_endpoints(app, health, metrics)
+        try:
+            await asyncio.to_thread(kafka.connect, stop.is_set, directory.brokers())
+            directory.remember(kafka.brokers)
+            await asyncio.to_thread(prepare_topics, kafka, settings.topic)
+            watched = await asyncio.to_thread(_prepare_incidents, kafka, settings.topic, directory, metrics)
+            console = settings.console_url
+            if settings.http != "off":
+                add_console(app, kafka)
+                log.info("Serving on %s", served := await _serve(app, settings.http, stack))
+                console = console or _EVERY_ADDRESS.sub(socket.gethostname(), served)
+            if settings.history:  # This may take long, so the probes are answered by now.
+                await asyncio.to_thread(learn_from_files, kafka, settings.topic, reader, stop)
+            worker = Worker(
+                kafka, Setup(settings.topic, reader, directory, watched, console), health, metrics
+            )
+        except KafkaException as failure:
+            raise HeliosError(f"Kafka did not answer: {kafka.explain(failure)}. Try again.") from None
+
+        stopping = asyncio.Event()
+        stack.callback(asyncio.create_task(_relay(stop, stopping)).cancel)
+        await worker.run(stopping)
+
+
+def _prepare_incidents(kafka: Kafka, topic: str, directory: StateDirectory, metrics: Metrics) -> int:
+    """Return the number of partitions that share the entities, or 0 if there will be no incidents."""
+    settings = kafka.settings
+    if not settings.incidents:
+        shutil.rmtree(directory.signal_tables, ignore_errors=True)
+        if settings.slack or settings.notify_incidents:
+            log.warning("With --no-incidents, this worker sends no incident to any receiver.")
+        return 0
+    if settings.notify_incidents and not (settings.alertmanager or settings.webhook or settings.slack):
+        log.warning("--notify-incidents has nobody to tell. Give --alertmanager, --webhook or --slack.")
+    try:
+        return prepare_incident_topics(kafka, topic)
+    except UnavailableError as error:
+        log.error(
+            "There are no incidents, and all else goes on. %s Or grant Create, Read and Write on topics with "
+            "the prefix %s-. Then restart the workers. To do without incidents, give --no-incidents.",
+            *(error, settings.app_id),
+        )
+        metrics.incidents.unavailable.set(1)
+        return 0
+
+
+async def _serve(app: web.Application, address: str, stack: AsyncExitStack) -> str:
+    # A link can name eight labels of 256 characters, each of which takes up to 12 bytes.
+    runner = web.AppRunner(
+        app,
+        logger=_http_log,
+        access_log=None,
+        max_line_size=65_536,
+        max_field_size=65_536,
+        shutdown_timeout=1,
+    )
+    await runner.setup()
+    stack.push_async_callback(runner.cleanup)
+    try:
+        await web.TCPSite(runner, *host_and_port(address)).start()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise HeliosError(
+            f"Cannot listen on {address}: {cause}. Choose another with --http, or off."
+        ) from None
+    host, port = runner.addresses[0][:2]
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+async def _relay(stop: threading.Event, stopping: asyncio.Event) -> None:
+    while not stop.is_set():
+        await asyncio.sleep(0.05)
+    stopping.set()
