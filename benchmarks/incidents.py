@@ -25,8 +25,8 @@ import polars as pl
 
 from helios_stream import Settings
 from helios_stream.analysis.incidents import signals
-from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.kinds import flood, guessers, injection, probing
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.incidents.watch import Watch
 from helios_stream.logs.chunks import read_chunks
 from helios_stream.logs.files import LogFiles
@@ -59,7 +59,7 @@ class LabelledSite:
         labels = pl.read_csv(log.with_name(f"{name}.labels.csv.gz"), try_parse_dates=True)
         return cls(table, labels, json.loads(log.with_name(f"{name}.json").read_text()))
 
-    def incidents(self) -> Iterator[Published]:
+    def incidents(self) -> Iterator[PublishedIncident]:
         for entity, own in signals.in_order(self.table):
             watch = Watch(entity)
             watch.see(own)
@@ -90,12 +90,12 @@ class LabelledSite:
     def _labelled(self, test: pl.Expr) -> set[tuple[date, str]]:
         return set(self.labels.filter(test).select("day", "client").iter_rows())
 
-    def _has_served(self, incident: Published, fact: str) -> bool:
+    def _has_served(self, incident: PublishedIncident, fact: str) -> bool:
         pattern = self.facts[fact]
         return bool(pattern) and any(re.search(pattern, one["path"]) for one in incident["succeeded"])
 
 
-def _client_days(incidents: list[Published]) -> set[tuple[date, str]]:
+def _client_days(incidents: list[PublishedIncident]) -> set[tuple[date, str]]:
     found = set()
     for client in (client for incident in incidents for client in incident["clients"]):
         day, last = (

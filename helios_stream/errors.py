@@ -13,10 +13,10 @@ class DrainStoppedError(HeliosError):
     """A worker was told to stop before its drain was done."""
 
 
-def check_version(found: object, known: int, what: str) -> None:
-    """Refuse a stored format that this release does not know."""
-    if found != known:
+def check_version(found: object, newest: int, what: str) -> None:
+    """Refuse a stored format that this release does not know. It knows every version up to the `newest`."""
+    if found not in range(1, newest + 1):
         raise HeliosError(
-            f"{what} has format version {found!r}, and this Helios reads version {known}. "
+            f"{what} has format version {found!r}, and this Helios reads version {newest}. "
             "Upgrade Helios to the release that wrote it, or a later one."
         )

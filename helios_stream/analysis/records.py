@@ -13,13 +13,12 @@ from helios_stream.analysis.alerts import History, Patterns, detect, learn
 from helios_stream.analysis.cells import OVERFLOW, Cells, Ints, Mask, code_of
 from helios_stream.analysis.crawlers import crawler_cells
 from helios_stream.analysis.method import DECIMALS, Ranked, rank_window, top_k
+from helios_stream.analysis.published import DetectedAlert, PublishedAlert, RankEntry, Record
 from helios_stream.analysis.verdicts import Coverage, Verdict
 from helios_stream.settings import Settings
 
 SCHEMA = 1
 MESSAGE_BYTES = 900_000  # Kafka's default limit is 1 MB.
-
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,8 @@ class ClosedWindow:
                 "expected_rank": round(1 / mrr, DECIMALS) if mrr > 0 else None,
                 "baseline": [],
                 "recommendations": [],
+                "alerts": list(record["alerts"]),  # Copies, as `_fit` may cut them.
+                "threats": list(record["threats"]),
                 "held_back": record["held_back"] + held,
             }
             for record, mrr, held in zip(self.unranked, ranked.mrr.tolist(), held_back, strict=True)
@@ -65,10 +66,14 @@ class ClosedWindow:
         for code, entry in zip(cells.entity[baseline].tolist(), _entries(ranked, baseline), strict=True):
             records[code]["baseline"].append(entry)
         for cell, entry in zip(recommended.tolist(), _entries(ranked, recommended), strict=True):
-            entry["rr"] = round(1 / entry["rank"], DECIMALS)
-            entry["distance"] = float(ranked.distance[cell])
-            entry["known_threat"] = bool(coverage.threat[cell])
-            records[cells.entity[cell]]["recommendations"].append(entry)
+            records[cells.entity[cell]]["recommendations"].append(
+                {
+                    **entry,
+                    "rr": round(1 / entry["rank"], DECIMALS),
+                    "distance": float(ranked.distance[cell]),
+                    "known_threat": bool(coverage.threat[cell]),
+                }
+            )
         return [_fit(record) for record in records]
 
     @cached_property
@@ -124,21 +129,23 @@ def close_window(
     learn(cells, history, assessments, window_start=start, window_s=settings.window)
 
     end = start + settings.window
-    head = {"schema": SCHEMA, "window_start": iso(start), "window_end": iso(end)}
+    window_start, window_end = iso(start), iso(end)
     records: list[Record] = []
     for code, entity in enumerate(cells.entity_names):
         assessment = assessments.get(entity)
         alerts = assessment.alerts if assessment else []
         records.append(
             {
-                **head,
+                "schema": SCHEMA,
+                "window_start": window_start,
+                "window_end": window_end,
                 "entity": entity,
                 "requests": requests[code],
                 "mrr": None,
                 "expected_rank": None,
                 "baseline": [],
                 "recommendations": [],
-                "alerts": [alert | _marks(alert, entity, cells, coverage) for alert in alerts],
+                "alerts": [_published(alert, entity, cells, coverage) for alert in alerts],
                 "threats": coverage.threats.get(code, []),
                 "learning": bool(assessment and assessment.learning),
                 "held_back": assessment.held_back if assessment else 0,
@@ -154,7 +161,7 @@ def _folded(cells: Cells) -> Mask:
     return cells.matching(dict.fromkeys(cells.categories, OVERFLOW))
 
 
-def _entries(ranked: Ranked, chosen: Ints) -> list[dict[str, Any]]:
+def _entries(ranked: Ranked, chosen: Ints) -> list[RankEntry]:
     cells = ranked.cells
     columns = (cells.value[chosen].tolist(), ranked.rank[chosen].tolist(), ranked.of[chosen].tolist())
     return [
@@ -168,19 +175,31 @@ def _entries(ranked: Ranked, chosen: Ints) -> list[dict[str, Any]]:
     ]
 
 
-def _marks(alert: dict[str, Any], entity: str, cells: Cells, coverage: Coverage) -> dict[str, bool]:
-    """Each holds if it is true of half the alert's requests."""
+def _published(alert: DetectedAlert, entity: str, cells: Cells, coverage: Coverage) -> PublishedAlert:
+    """An alert is a known threat, or a declared crawler's, if half of its requests are."""
     matched = cells.matching(alert["pattern"], entity)
     own = cells.where(matched)
-    kinds = {"known_threat": coverage.threat[matched], "declared_crawler": crawler_cells(own)}
-    return {name: bool(2 * own.requests[mask].sum() >= own.requests.sum()) for name, mask in kinds.items()}
+
+    def is_half(mask: Mask) -> bool:
+        return bool(2 * own.requests[mask].sum() >= own.requests.sum())
+
+    return {
+        **alert,
+        "known_threat": is_half(coverage.threat[matched]),
+        "declared_crawler": is_half(crawler_cells(own)),
+    }
 
 
 def _fit(record: Record) -> Record:
     """Halve the longest list until the record fits a Kafka message."""
     while len(orjson.dumps(record)) > MESSAGE_BYTES:
-        lists = ("baseline", "recommendations", "threats", "alerts")
-        longest = max(lists, key=lambda name: len(orjson.dumps(record[name])))
-        record[longest] = record[longest][: len(record[longest]) // 2]
+        lists: list[list[Any]] = [
+            record["baseline"],
+            record["recommendations"],
+            record["threats"],
+            record["alerts"],
+        ]
+        longest = max(lists, key=lambda one: len(orjson.dumps(one)))
+        del longest[len(longest) // 2 :]
         record["truncated"] = True
     return record

@@ -1,13 +1,13 @@
 """The window summary: what a window's entities share, and what the charts need beyond the records."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import orjson
 
 from helios_stream.analysis.cells import Floats, Ints
 from helios_stream.analysis.method import Ranked
+from helios_stream.analysis.published import Ordering, Similar, Summary, SummaryPart, WorkerFacts
 from helios_stream.analysis.records import MESSAGE_BYTES, SCHEMA, ClosedWindow, iso, number
 from helios_stream.settings import Settings
 
@@ -16,20 +16,16 @@ _SIMILAR = 3
 # Past this many recommendations for one entity, the rest get no similar combinations.
 _EXPLAINED = 50
 
-Summary = dict[str, Any]
 
-
-def summarise(
-    start: int, closed: ClosedWindow | None, settings: Settings, facts: Mapping[str, Any]
-) -> list[Summary]:
-    """Write the summary in parts that each fit a Kafka message. Most windows need one.
-
-    `facts` are what only the caller knows, such as the accounting. They go in the first part.
-    `closed` is None for a window whose counts were all lost.
-    """
+def summarise(start: int, closed: ClosedWindow | None, settings: Settings, facts: WorkerFacts) -> Summary:
+    """`closed` is None for a window whose counts were all lost."""
     records = closed.records if closed else []
-    head = {"schema": SCHEMA, "window_start": iso(start), "window_end": iso(start + settings.window)}
-    first = {
+    return {
+        "schema": SCHEMA,
+        "window_start": iso(start),
+        "window_end": iso(start + settings.window),
+        "part": 0,
+        "parts": 1,
         "entity_field": settings.entity,
         "categories": list(settings.categories),
         "metric": settings.metric,
@@ -40,30 +36,55 @@ def summarise(
         "overflow": sum(record["overflow"] for record in records),
         "baseline": [dict(labels) for labels in closed.ranked.baseline] if closed else [],
         **facts,
+        "orderings": list(_orderings(closed.ranked, closed.recommended)) if closed else [],
+        "similar": list(_similar(closed.ranked, closed.recommended)) if closed else [],
     }
-    parts: list[Summary] = [first | {"orderings": [], "similar": []}]
-    size = len(orjson.dumps(first))
-    for name, rows in (("orderings", _orderings), ("similar", _similar)):
-        for row in rows(closed.ranked, closed.recommended) if closed else ():
-            length = len(orjson.dumps(row)) + 1
-            if size + length > MESSAGE_BYTES:
-                parts.append({"orderings": [], "similar": []})
-                size = 0
-            parts[-1][name].append(row)
-            size += length
-    return [head | {"part": index, "parts": len(parts)} | part for index, part in enumerate(parts)]
 
 
-def joined(parts: Iterable[Summary]) -> Summary:
+def in_parts(summary: Summary) -> list[SummaryPart]:
+    """Cut a summary into parts that each fit a Kafka message. Most windows need one."""
+    parts: list[SummaryPart] = [summary | {"orderings": [], "similar": []}]
+    size = len(orjson.dumps(parts[0]))
+
+    def part_for(row: Ordering | Similar) -> SummaryPart:
+        nonlocal size
+        length = len(orjson.dumps(row)) + 1
+        if size + length > MESSAGE_BYTES:
+            size = 0
+            parts.append(
+                {
+                    "schema": SCHEMA,
+                    "window_start": summary["window_start"],
+                    "window_end": summary["window_end"],
+                    "part": len(parts),
+                    "parts": 0,
+                    "orderings": [],
+                    "similar": [],
+                }
+            )
+        size += length
+        return parts[-1]
+
+    for ordering in summary["orderings"]:
+        part_for(ordering)["orderings"].append(ordering)
+    for similar in summary["similar"]:
+        part_for(similar)["similar"].append(similar)
+    for part in parts:
+        part["parts"] = len(parts)
+    return parts
+
+
+def joined(first: Summary, others: Iterable[SummaryPart]) -> Summary:
     """Add the other parts' lists to the first's."""
-    first, *others = parts
     for part in others:
         first["orderings"] += part["orderings"]
         first["similar"] += part["similar"]
+    first.pop("part", None)
+    first.pop("parts", None)
     return first
 
 
-def _orderings(ranked: Ranked, recommended: Ints) -> Iterator[dict[str, Any]]:
+def _orderings(ranked: Ranked, recommended: Ints) -> Iterator[Ordering]:
     """All entities in rank order, under each combination that is in the baseline or recommended."""
     cells = ranked.cells
     combination = np.cumsum(cells.combination_starts()) - 1
@@ -80,7 +101,7 @@ def _orderings(ranked: Ranked, recommended: Ints) -> Iterator[dict[str, Any]]:
             yield {"labels": labels, "entities": entities[row], "values": values[row], "ranks": ranks[row]}
 
 
-def _similar(ranked: Ranked, recommended: Ints) -> Iterator[dict[str, Any]]:
+def _similar(ranked: Ranked, recommended: Ints) -> Iterator[Similar]:
     """The paper's second assumption: combinations in which an entity has about the same RR are alike.
 
     Among equals, those that share the most labels come first, and then the largest.

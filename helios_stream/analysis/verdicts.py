@@ -10,6 +10,7 @@ import orjson
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 from helios_stream.analysis.cells import Cells, Mask
+from helios_stream.analysis.published import Threat
 from helios_stream.errors import SettingsError, check_version
 
 VERSION = 1
@@ -91,12 +92,12 @@ class Coverage:
         self.benign: Mask = (weight == 1) | (weight == 3)
         self.threat: Mask = (weight == 2) | (weight == 4)
 
-        self.threats: dict[int, list[dict[str, Any]]] = {}
+        self.threats: dict[int, list[Threat]] = {}
         for verdict, found in threats:
             found = found[self.threat[found]]
             requests = np.bincount(cells.entity[found], cells.requests[found])
             for entity in np.flatnonzero(requests).tolist():
-                sighting = {
+                sighting: Threat = {
                     "verdict": verdict.id,
                     "pattern": verdict.pattern,
                     "requests": int(requests[entity]),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.cli.printing import scan_overview
 from helios_stream.cli.printing.terminal import Terminal
 from helios_stream.errors import SettingsError
@@ -39,7 +39,7 @@ class ScanReview:
         self._report, self._scan, self._given, self._began = report, scan, given, time.monotonic()
         self.archive = ScanArchive(scan.settings)
         self._standings = Standings(VerdictFile(scan.settings.verdicts).triage())
-        self._found: Sequence[Published] = []
+        self._found: Sequence[PublishedIncident] = []
         self._incidents: IncidentIndex | None = None
 
     def prepare(self) -> None:
@@ -48,7 +48,7 @@ class ScanReview:
             import_module("helios_stream.review.report.report")
             rendering.prepare()
 
-    def take(self, incidents: Sequence[Published] | None) -> None:
+    def take(self, incidents: Sequence[PublishedIncident] | None) -> None:
         """None if they were not looked for."""
         if incidents is not None and self._scan.has_paths:
             self._found, self._incidents = incidents, IncidentIndex.of(incidents)

@@ -3,6 +3,8 @@
 from helios_stream.logs.fields.names import KNOWN, SOURCES
 from helios_stream.settings import suggest
 
+NEARLY_ALL = 0.95  # A field that this share of the requests lacks is missing from the log.
+
 FORMAT_ADVICE = (
     "Describe the format: give --format your nginx log_format or Apache LogFormat string, or for JSON "
     "(one object to a line) and CSV name the time with --field timestamp=NAME. `helios check` tries it out."

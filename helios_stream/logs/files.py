@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-import zstandard
 
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.logs.lines import MAX_BATCH_BYTES
 from helios_stream.logs.tables import table_lines
+from helios_stream.logs.zstd import zstd
 
 STDIN = "-"
 CHUNK_BYTES = 16 << 20
@@ -36,7 +36,7 @@ _DAMAGE = (
     zipfile.BadZipFile,
     pl.exceptions.PolarsError,
     pl.exceptions.PanicException,
-    zstandard.ZstdError,
+    zstd.ZstdError,
 )
 
 Blocks = Iterator[bytes]
@@ -127,38 +127,13 @@ class LogFiles:
             self.damage.append(f"{name} {cause}. What came before that point was read.")
 
 
-class _Zstd(io.RawIOBase):
-    """zstandard's own reader ends quietly when a file is cut off."""
-
-    def __init__(self, file: Any) -> None:
-        self._file, self._input, self._output = file, b"", memoryview(b"")
-        self._frame: Any = None
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        while not self._output:
-            # Small steps, as each byte may stand for thousands.
-            data, self._input = self._input or self._file.read(4096), b""
-            if not data:
-                if self._frame:
-                    raise EOFError
-                return 0
-            self._frame = self._frame or zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj()
-            self._output = memoryview(self._frame.decompress(data))
-            if self._frame.eof:
-                self._frame, self._input = None, self._frame.unused_data
-        size = min(len(buffer), len(self._output))
-        buffer[:size], self._output = self._output[:size], self._output[size:]
-        return size
-
-
+# `zstd --long` writes windows of up to 2 GB, which the library refuses by default.
+_ZSTD_OPTIONS = {zstd.DecompressionParameter.window_log_max: 31}
 _OPENERS: list[tuple[bytes | tuple[bytes, ...], Callable[[Any], Any]]] = [
     (b"\x1f\x8b", gzip.open),
     (tuple(b"BZh%d" % level for level in range(1, 10)), bz2.open),
     (b"\xfd7zXZ", lzma.open),
-    ((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), lambda file: io.BufferedReader(_Zstd(file))),
+    ((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), lambda file: zstd.open(file, options=_ZSTD_OPTIONS)),
 ]
 
 

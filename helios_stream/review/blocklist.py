@@ -5,15 +5,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any, cast
+from typing import cast
 
 import orjson
 
 from helios_stream.analysis.addresses import Networks, is_network
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity, reaches
+from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.analysis.incidents.known.edges import is_edge
+from helios_stream.analysis.incidents.published import PublishedClient, PublishedIncident
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts, is_for_incidents
-from helios_stream.analysis.incidents.watch import KINDS
 from helios_stream.analysis.records import from_iso, iso
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import SettingsError
@@ -23,8 +24,7 @@ from helios_stream.stream.state.incident_topic import IncidentMessage
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
-# A crawl may be a search engine's, and nothing in a log can prove that it is not.
-USUAL_KINDS = tuple(kind for kind in KINDS if kind != "crawl")
+USUAL_KINDS = tuple(name for name, kind in KINDS.items() if kind.may_be_blocked)
 
 _SET = "helios"
 _SET_SIZE = 1 << 20  # ipset's own limit of 65,536 is one large botnet.
@@ -142,7 +142,7 @@ def _address(text: str) -> Address | None:
 
 def _benign(
     verdicts: Iterable[Verdict], only: str | None, now: float
-) -> Callable[[Address, dict[str, Any], dict[str, Any]], bool]:
+) -> Callable[[Address, PublishedClient, PublishedIncident], bool]:
     moment = datetime.fromtimestamp(now, UTC)
     current = [one for one in verdicts if is_for_incidents(one.pattern) and one.applies_at(moment)]
     of_clients = Networks(
@@ -154,7 +154,7 @@ def _benign(
     )
     of_entity = cache(lambda entity: Verdicts(current, entity))
 
-    def is_benign(address: Address, client: dict[str, Any], incident: dict[str, Any]) -> bool:
+    def is_benign(address: Address, client: PublishedClient, incident: PublishedIncident) -> bool:
         if address.packed in of_clients:
             return True
         own, agent = of_entity(incident["entity"]), client.get("user_agent", "")

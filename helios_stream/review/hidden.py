@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
+from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.known.secrets import SURE_SECRET
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts, is_for_incidents
 from helios_stream.analysis.records import iso
@@ -94,7 +95,7 @@ def hidden_by(verdicts: Sequence[Verdict], episodes: Iterable[Episode], incident
 
 def _is_sure(listed: Listed) -> bool:
     """Whether it is an exposure whoever asks."""
-    return listed.kind == "exposure" and all(re.search(SURE_SECRET, path.lower()) for path in listed.paths)
+    return listed.sign is signs.SERVED and all(re.search(SURE_SECRET, path.lower()) for path in listed.paths)
 
 
 def _matches(listed: Listed, verdicts: Verdicts) -> set[bool]:
@@ -102,9 +103,10 @@ def _matches(listed: Listed, verdicts: Verdicts) -> set[bool]:
     if not verdicts.has_benign:
         return {False}
     incident, is_exposure = listed.whole(), _is_sure(listed)
+    senders = [(one["address"], one.get("user_agent", "")) for one in incident["clients"]] or [("", "")]
     requests = (
-        Request(client["address"], client.get("user_agent", ""), one["method"] or "", one["path"])
+        Request(address, agent, one["method"] or "", one["path"])
         for one in incident["succeeded"] + incident["paths"]
-        for client in incident["clients"] or [{"address": ""}]
+        for address, agent in senders
     )
     return {verdicts.deciding(one, 0, is_exposure) is not None for one in requests}

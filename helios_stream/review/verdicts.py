@@ -5,9 +5,8 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol
 
 from helios_stream.analysis.addresses import is_network
-from helios_stream.analysis.incidents.describe import Published
-from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
 from helios_stream.analysis.incidents.kinds.served_secrets import secret_of
+from helios_stream.analysis.incidents.published import PublishedIncident, main_sign
 from helios_stream.analysis.incidents.verdicts import (
     INCIDENT_FIELDS,
     check_pattern,
@@ -47,7 +46,7 @@ def new_verdict(fields: Mapping[str, Any], categories: Sequence[str]) -> Verdict
     return verdict.model_copy(update={"pattern": _checked(verdict.pattern, categories)})
 
 
-def patterns_for(incident: Published, kind: str) -> list[dict[str, str]]:
+def patterns_for(incident: PublishedIncident, kind: str) -> list[dict[str, str]]:
     """Those of a verdict on a whole incident. Raises SettingsError unless it `can_judge` it."""
     if not can_judge(incident, kind):
         raise SettingsError(
@@ -57,7 +56,7 @@ def patterns_for(incident: Published, kind: str) -> list[dict[str, str]]:
     return _patterns(incident, kind)
 
 
-def can_judge(incident: Published, kind: str) -> bool:
+def can_judge(incident: PublishedIncident, kind: str) -> bool:
     return 0 < len(_patterns(incident, kind)) <= _MOST_AT_ONCE
 
 
@@ -89,9 +88,9 @@ def covering(verdicts: Iterable[Verdict], entity: str, pattern: Pattern) -> list
     return by_precedence(found, entity)
 
 
-def _patterns(incident: Published, kind: str) -> list[dict[str, str]]:
+def _patterns(incident: PublishedIncident, kind: str) -> list[dict[str, str]]:
     """Its clients, or for a benign download or script its paths. Of a crowd, only one user agent is meant."""
-    if kind == "benign" and (incident["kind"] == "exposure" or is_script_use(incident)):
+    if kind == "benign" and main_sign(incident).aim == "file":
         folders = ((one["path"], secret_of(one["path"])) for one in incident["succeeded"])
         paths = dict.fromkeys(path if folder == path else f"{folder}*" for path, folder in folders)
         return [{"path": path} for path in paths]

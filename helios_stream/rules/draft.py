@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from helios_stream.analysis.cells import Mask
-from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.records import iso
 from helios_stream.analysis.wording import counted, percent
 from helios_stream.errors import HeliosError, SettingsError
@@ -78,7 +78,7 @@ def draft_rule(
 
 
 def draft_remedy(
-    options: Options, entity_field: str, incident: Published, requests: Requests, in_incident: Mask
+    options: Options, entity_field: str, incident: PublishedIncident, requests: Requests, in_incident: Mask
 ) -> Rule:
     """Draft the rule that fits an incident's kind. Raises HeliosError, which says why none is safe."""
     target, entity = _target(options), incident["entity"]

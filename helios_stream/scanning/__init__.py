@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any, Protocol
 
-from helios_stream.analysis.incidents.describe import Published
-from helios_stream.analysis.records import Record
+from helios_stream.analysis.incidents.published import PublishedIncident
+from helios_stream.analysis.published import Record
 from helios_stream.errors import SettingsError
 from helios_stream.logs.files import Chunk, as_chunks
 from helios_stream.logs.tables import is_table, record_lines, table_lines
@@ -33,7 +33,7 @@ class ScanResult:
     records: list[Record]
     accounting: dict[str, int]
     warnings: list[str]
-    incidents: list[Published] = field(default_factory=list)
+    incidents: list[PublishedIncident] = field(default_factory=list)
 
 
 def scan(paths: Paths | Table, settings: Settings | None = None) -> ScanResult:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
@@ -18,11 +18,10 @@ from helios_stream.logs.fields.names import with_sources
 from helios_stream.logs.files import Chunk
 from helios_stream.logs.reader import Batch, Reader
 from helios_stream.logs.shelf import pack
-from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE, KeptRequests
+from helios_stream.review.evidence.fields import FIELDS_FOR_EVIDENCE
+from helios_stream.scanning.file_incidents import FileIncidents, Reduced
+from helios_stream.scanning.kept_requests import KeptRequests
 from helios_stream.settings import Settings
-
-if TYPE_CHECKING:
-    from helios_stream.scanning.file_incidents import FileIncidents, Reduced
 
 _REJECTS_KEPT = 5
 _ROWS_AT_ONCE = 30_000  # Of small windows. Their patterns then fit the processor's cache.
@@ -37,7 +36,7 @@ class FileCounts:
     def __init__(
         self,
         settings: Settings,
-        incidents: "FileIncidents | None",
+        incidents: FileIncidents | None,
         kept: KeptRequests | None,
         has_windows: bool,
     ) -> None:
@@ -59,7 +58,7 @@ class FileCounts:
         count = partial(counting.count, settings=self._settings, dictionary=counting.new_dictionary())
         incidents, kept = self._incidents, self._kept
 
-        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], "Reduced | None", bytes | None]:
+        def reduce(batch: Batch) -> tuple[dict[int, pl.DataFrame], Reduced | None, bytes | None]:
             windows = count(batch.requests) if self._has_windows else {}
             reduced = incidents.reduce(batch.requests) if incidents else None
             return windows, reduced, pack(batch.with_text()) if kept else None

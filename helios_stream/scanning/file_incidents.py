@@ -8,11 +8,12 @@ from typing import NamedTuple
 import polars as pl
 
 from helios_stream.analysis.incidents import signals
-from helios_stream.analysis.incidents.describe import Published, worst_first
+from helios_stream.analysis.incidents.describe import worst_first
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.analysis.wording import printable
+from helios_stream.logs.advice import NEARLY_ALL
 from helios_stream.logs.shelf import Shelf, pack
-from helios_stream.scanning.warnings import NEARLY_ALL
 from helios_stream.scanning.watching import GROUP, Helper, Job, share_out
 from helios_stream.settings import Settings
 
@@ -45,7 +46,7 @@ class FileIncidents:
         self._signals = Shelf(_HELD_BYTES)
         self._sizes: Counter[int] = Counter()
         self._counts: Counter[str] = Counter()
-        self._hidden: list[Published] = []
+        self._hidden: list[PublishedIncident] = []
 
     def reduce(self, requests: pl.DataFrame) -> Reduced:
         counts = {name: requests[f"#{name}"].null_count() for name in _LOST} | {"requests": len(requests)}
@@ -58,7 +59,7 @@ class FileIncidents:
         self._counts.update(reduced.counts)
 
     @contextmanager
-    def finding(self, only: str | None, windows: int) -> Iterator[Callable[[], list[Published]]]:
+    def finding(self, only: str | None, windows: int) -> Iterator[Callable[[], list[PublishedIncident]]]:
         """Helpers begin at once, while the caller closes its `windows`. Then it calls for the result.
 
         That is every incident in its final state, the worst first.
@@ -71,7 +72,7 @@ class FileIncidents:
         with closing(self._signals), ExitStack() as stack:
             helpers = [stack.enter_context(closing(Helper(job))) for job in others]
 
-            def result() -> list[Published]:
+            def result() -> list[PublishedIncident]:
                 found = [own.run(), *(helper.run() for helper in helpers)]
                 self._hidden = worst_first(one for each in found for one in each.hidden)
                 return worst_first(one for each in found for one in each.incidents)

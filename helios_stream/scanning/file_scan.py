@@ -7,13 +7,14 @@ from contextlib import AbstractContextManager, nullcontext
 from itertools import takewhile
 
 from helios_stream.analysis.alerts import History
-from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.records import ClosedWindow, close_window
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import FORMAT_ADVICE
 from helios_stream.logs.files import Chunk, LogFiles, find_files
 from helios_stream.scanning.file_counts import FileCounts
+from helios_stream.scanning.file_incidents import FileIncidents
 from helios_stream.scanning.kept_requests import KeptRequests
 from helios_stream.scanning.verdict_file import VerdictFile
 from helios_stream.scanning.warnings import ScanWarnings
@@ -42,11 +43,7 @@ class FileScan:
         self.paths = find_files([paths] if isinstance(paths, str | os.PathLike) else paths)
         self.files = LogFiles(self.paths)
         self.verdicts = VerdictFile(settings.verdicts).all() if verdicts is None else verdicts
-        self._incidents = None
-        if incidents:
-            from helios_stream.scanning.file_incidents import FileIncidents
-
-            self._incidents = FileIncidents(settings, self.verdicts)
+        self._incidents = FileIncidents(settings, self.verdicts) if incidents else None
         self.counts = FileCounts(settings, self._incidents, kept, windows)
         self._has_windows = windows
         self._warnings = ScanWarnings(settings)
@@ -79,7 +76,7 @@ class FileScan:
 
     def finding_incidents(
         self, entity: str | None = None
-    ) -> AbstractContextManager[Callable[[], list[Published]]]:
+    ) -> AbstractContextManager[Callable[[], list[PublishedIncident]]]:
         """Close the windows inside it, and then call for the incidents. Other cores work meanwhile."""
         return self._incidents.finding(entity, self.counts.windows) if self._incidents else nullcontext(list)
 

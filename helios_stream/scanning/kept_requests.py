@@ -7,8 +7,6 @@ import polars as pl
 
 from helios_stream.logs.shelf import Shelf
 
-FIELDS_FOR_EVIDENCE = ("host", "client_ip", "method", "path", "query", "status", "user_agent", "country")
-
 _HELD_BYTES = 128 << 20  # About two million requests. The rest go to disk.
 
 

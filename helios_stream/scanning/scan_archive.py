@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import orjson
-import zstandard
 
 from helios_stream.analysis.records import ClosedWindow
-from helios_stream.analysis.summary import joined, summarise
+from helios_stream.analysis.summary import summarise
 from helios_stream.logs.spool import Spool
+from helios_stream.logs.zstd import zstd
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.archive.index import Head, Part, Row
 from helios_stream.settings import Settings
@@ -53,12 +53,12 @@ class ScanArchive(Archive):
 
     def _put(self, make: Callable[[], bytes]) -> int:
         if self._room < 0:
-            return self._spool.put(zstandard.compress(make(), 1))
+            return self._spool.put(zstd.compress(make(), 1))
         self._held.append(make)
         return -len(self._held)
 
     def _get(self, place: int) -> bytes:
-        return self._held[-place - 1]() if place < 0 else zstandard.decompress(self._spool.get(place))
+        return self._held[-place - 1]() if place < 0 else zstd.decompress(self._spool.get(place))
 
     def _fetch_records(self, places: Sequence[int]) -> list[bytes]:
         return list(map(self._get, places))
@@ -71,4 +71,4 @@ def _record(closed: ClosedWindow, number: int) -> bytes:
 
 
 def _summary(closed: ClosedWindow, settings: Settings) -> bytes:
-    return orjson.dumps(joined(summarise(closed.start, closed, settings, {})))
+    return orjson.dumps(summarise(closed.start, closed, settings, {}))

@@ -4,13 +4,12 @@ from collections.abc import Iterable
 
 from helios_stream.analysis.alerts import LEARNING_WINDOWS
 from helios_stream.analysis.cells import Cells
-from helios_stream.analysis.records import Record
-from helios_stream.logs.advice import field_advice, shown
+from helios_stream.analysis.published import Record
+from helios_stream.logs.advice import NEARLY_ALL, field_advice, shown
 from helios_stream.logs.fields.names import KNOWN
 from helios_stream.scanning.file_counts import FileCounts
 from helios_stream.settings import Settings, suggest
 
-NEARLY_ALL = 0.95
 SINGLE_ENTITY = "There is a single"
 
 

@@ -20,7 +20,7 @@ from typing import NamedTuple, cast
 import polars as pl
 
 from helios_stream.analysis.incidents import signals
-from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.incidents.verdicts import Verdicts
 from helios_stream.analysis.incidents.watch import Watch
 from helios_stream.analysis.verdicts import Verdict
@@ -39,8 +39,8 @@ _LEAST_SIGNALS = 30_000  # For fewer, even a helper that starts beside other wor
 class Found(NamedTuple):
     """`hidden` are the high incidents that benign verdicts hide."""
 
-    incidents: list[Published]
-    hidden: list[Published]
+    incidents: list[PublishedIncident]
+    hidden: list[PublishedIncident]
 
 
 @dataclass(frozen=True)
@@ -124,12 +124,12 @@ def share_out(sizes: Mapping[int, int], own_load: int) -> list[list[int]]:
     return [own + [group for one in others if one not in worthy for group in one], *worthy]
 
 
-def _final(watch: Watch) -> list[Published]:
+def _final(watch: Watch) -> list[PublishedIncident]:
     watch.finish()
     return watch.take_ended() + watch.open_incidents()
 
 
-def _outcome(incident: Published) -> tuple[str, frozenset[str]]:
+def _outcome(incident: PublishedIncident) -> tuple[str, frozenset[str]]:
     """An id changes with the first request that is judged, and what worked does not."""
     return incident["kind"], frozenset(one["path"] for one in incident["succeeded"])
 

@@ -3,12 +3,12 @@
 import json
 from datetime import UTC, datetime, timedelta
 from hashlib import blake2b
-from typing import Any
 
 import numpy as np
 
 from helios_stream.analysis.alerts.entity_history import COUNT, COUNT_MASK, MOST_SNAPSHOTS, EntityHistory
 from helios_stream.analysis.alerts.search import Excess, Window
+from helios_stream.analysis.published import DetectedAlert, TimelinePoint
 from helios_stream.analysis.wording import printable
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -17,7 +17,7 @@ _LONGEST_LABEL = 60  # So that the summary fits a pager's message.
 
 def describe(
     entity: str, pattern: dict[str, str], excess: Excess, past: EntityHistory, window: Window
-) -> dict[str, Any]:
+) -> DetectedAlert:
     identity = json.dumps([entity, sorted(pattern.items())])
     now = _point(window.start_s, excess.observed, excess.expected)
     return {
@@ -43,7 +43,7 @@ def _summary(pattern: dict[str, str], excess: Excess) -> str:
     return f"{round(excess.observed):,} requests had {labels}, where {expected} expected."
 
 
-def _earlier(excess: Excess, past: EntityHistory, window: Window) -> list[dict[str, Any]]:
+def _earlier(excess: Excess, past: EntityHistory, window: Window) -> list[TimelinePoint]:
     """Give the windows before this one, with those in which the entity was silent."""
     snapshots = {snapshot.start_s: snapshot for snapshot in past.snapshots}
     first_s = max(window.start_s - MOST_SNAPSHOTS * window.length_s, past.first_s)
@@ -56,7 +56,7 @@ def _earlier(excess: Excess, past: EntityHistory, window: Window) -> list[dict[s
     return points
 
 
-def _point(start_s: int, observed: float, expected: float) -> dict[str, Any]:
+def _point(start_s: int, observed: float, expected: float) -> TimelinePoint:
     return {"window_start": _iso(start_s), "observed": round(observed), "expected": round(expected, 1)}
 
 

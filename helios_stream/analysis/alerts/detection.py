@@ -14,7 +14,6 @@ windows, and real logs. Special cases cover for each other, so also try together
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from helios_stream.analysis.alerts.keys import KEY_MASK, spans
 from helios_stream.analysis.alerts.patterns import Patterns, roll_up, shapes_for
 from helios_stream.analysis.alerts.search import EntityCells, Search, Window
 from helios_stream.analysis.cells import OVERFLOW, Cells, Floats, Mask
+from helios_stream.analysis.published import DetectedAlert
 from helios_stream.errors import SettingsError
 
 
@@ -35,7 +35,7 @@ class Assessment:
     """One entity in one window. `held_back` counts the alerts that lie in benign cells."""
 
     learning: bool
-    alerts: list[dict[str, Any]] = field(default_factory=list)
+    alerts: list[DetectedAlert] = field(default_factory=list)
     held_back: int = 0
     update: Update | None = field(default=None, compare=False, repr=False)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from helios_stream.analysis.addresses import packed
+from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.analysis.incidents.known.edges import is_edge
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.limits import DAY_S, make_room, put_latest
@@ -15,6 +16,7 @@ MEMORY_S = DAY_S  # How long what a client did counts for it or against it.
 # A household has a few browsers. An address with this many, each served more than once, is a crowd.
 _CROWD_AGENTS = 5
 _AGENTS_KEPT = 24
+_ATTACKS = frozenset(name for name, kind in KINDS.items() if kind.are_attackers)
 _IPV4_IN_IPV6 = "64:ff9b:"  # A translator puts all IPv4 clients into this one network.
 
 
@@ -41,8 +43,7 @@ class Client:
 
     @property
     def is_attacker(self) -> bool:
-        """A flood's client may also be a visitor, and one that was served a secret may have done no more."""
-        return bool(self.accused) and not self.accused.keys() <= {"flood", "exposure"}
+        return bool(self.accused) and not _ATTACKS.isdisjoint(self.accused)
 
     def note(self, signal: Signal, answer: Answer) -> None:
         if signal.first_s - self.since_s > MEMORY_S:

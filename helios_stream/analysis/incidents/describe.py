@@ -1,35 +1,52 @@
-"""An incident as it is published: see schemas/incident.json."""
+"""Turns an incident into what is published of it."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
-from helios_stream.analysis.incidents.incident import SEVERITIES, Incident, Kind, PathCount
+from helios_stream.analysis.incidents import signs
+from helios_stream.analysis.incidents.incident import SEVERITIES, Incident, PathCount
+from helios_stream.analysis.incidents.kinds import (
+    crawl,
+    exposure,
+    flood,
+    guessing,
+    injection,
+    intrusion,
+    probing,
+)
+from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.published import (
+    LISTED_CLIENTS,
+    LISTED_PATHS,
+    SCHEMA,
+    PublishedClient,
+    PublishedIncident,
+    PublishedPath,
+)
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts
 from helios_stream.analysis.records import iso
 
-SCHEMA = 1
-LISTED_CLIENTS = 2000
-LISTED_PATHS = 40
-
 _NAMED_CLIENTS = 50  # Only the busiest get their user agent, so that an incident fits a Kafka message.
 
-Published = dict[str, Any]
+SENTENCES: dict[str, Callable[[Incident], str]] = {
+    signs.NEW_SCRIPT.name: intrusion.script_summary,
+    signs.LOGIN.name: intrusion.login_summary,
+    signs.SERVED.name: exposure.summary,
+    signs.GUESSES.name: guessing.summary,
+    signs.PAYLOADS.name: injection.summary,
+    signs.SURGE.name: flood.summary,
+    signs.PROBES.name: probing.summary,
+    signs.MANY_PAGES.name: crawl.summary,
+}
 
 
-def describe(incident: Incident, kind: Kind, entity: str, is_open: bool, verdicts: Verdicts) -> Published:
-    known = [item for item in incident.clients.items() if item[0]]
-    known.sort(key=lambda item: (-item[1].requests, -item[1].last_s))
-    clients = [
-        {
-            "address": address,
-            "requests": one.requests,
-            "first_seen": iso(one.first_s),
-            "last_seen": iso(one.last_s),
-            "shared": one.is_shared,
-        }
-        | ({"user_agent": one.agent} if index < _NAMED_CLIENTS else {})
-        for index, (address, one) in enumerate(known[:LISTED_CLIENTS])
-    ]
+def summary_of(incident: Incident) -> str:
+    main, *_ = KINDS[incident.kind].signs_among(incident.signs)
+    return SENTENCES[main.name](incident)
+
+
+def describe(
+    incident: Incident, summary: str, entity: str, is_open: bool, verdicts: Verdicts
+) -> PublishedIncident:
     return {
         "schema": SCHEMA,
         "id": incident.id,
@@ -40,18 +57,19 @@ def describe(incident: Incident, kind: Kind, entity: str, is_open: bool, verdict
         "first_seen": iso(incident.first_s),
         "last_seen": iso(incident.last_s),
         "requests": incident.requests,
-        "summary": kind.summary(incident),
+        "summary": summary,
         "reasons": list(incident.reasons),
         "related": list(incident.related),
         "known_threat": verdicts.has_threat and _is_threat(incident, verdicts),
         "client_count": incident.client_count - ("" in incident.clients),
-        "clients": clients,
+        "clients": _clients(incident),
         "paths": _listed(incident.paths.values()),
         "succeeded": _listed(incident.succeeded.values()),
+        "signs": list(incident.signs),
     }
 
 
-def worst_first(incidents: Iterable[Published]) -> list[Published]:
+def worst_first(incidents: Iterable[PublishedIncident]) -> list[PublishedIncident]:
     """By severity, and then by requests."""
     return sorted(
         incidents,
@@ -59,11 +77,29 @@ def worst_first(incidents: Iterable[Published]) -> list[Published]:
     )
 
 
+def _clients(incident: Incident) -> list[PublishedClient]:
+    known = [item for item in incident.clients.items() if item[0]]
+    known.sort(key=lambda item: (-item[1].requests, -item[1].last_s))
+    clients: list[PublishedClient] = []
+    for address, one in known[:LISTED_CLIENTS]:
+        client: PublishedClient = {
+            "address": address,
+            "requests": one.requests,
+            "first_seen": iso(one.first_s),
+            "last_seen": iso(one.last_s),
+            "shared": one.is_shared,
+        }
+        if len(clients) < _NAMED_CLIENTS:
+            client["user_agent"] = one.agent
+        clients.append(client)
+    return clients
+
+
 def _busiest(counts: Iterable[PathCount]) -> list[PathCount]:
     return sorted(counts, key=lambda one: -one.requests)[:LISTED_PATHS]
 
 
-def _listed(counts: Iterable[PathCount]) -> list[dict[str, Any]]:
+def _listed(counts: Iterable[PathCount]) -> list[PublishedPath]:
     return [
         {
             "method": one.method or None,

@@ -1,13 +1,15 @@
 """An incident as it grows, and one entity's open incidents."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
 from helios_stream.analysis.incidents.clients import Client
+from helios_stream.analysis.incidents.kinds.table import Kind
 from helios_stream.analysis.incidents.limits import MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
+from helios_stream.analysis.incidents.signs import Sign
 
 Severity = Literal["low", "medium", "high"]
 SEVERITIES: tuple[Severity, ...] = ("low", "medium", "high")
@@ -27,15 +29,6 @@ _MOST_RELATED = 20
 
 def reaches(severity: Severity | None, least: Severity) -> bool:
     return severity is not None and SEVERITIES.index(severity) >= SEVERITIES.index(least)
-
-
-@dataclass(frozen=True)
-class Kind:
-    """`quiet_s` is the silence that ends an incident, and `summary` writes its sentence."""
-
-    name: str
-    quiet_s: int
-    summary: Callable[["Incident"], str]
 
 
 @dataclass(slots=True)
@@ -74,6 +67,7 @@ class Incident:
     reasons: list[str] = field(default_factory=list)
     related: list[str] = field(default_factory=list)  # The ids of what led up to it.
     facts: dict[str, int] = field(default_factory=dict)
+    signs: list[str] = field(default_factory=list)
 
     def add(self, signal: Signal, is_shared: bool, has_succeeded: bool = False) -> None:
         self.requests += signal.requests
@@ -149,7 +143,7 @@ class Incidents:
         incident = self.sharing(kind, [tool_key(signal)])
         return incident if incident and signal.first_s - incident.last_s <= _HANDOVER_S else None
 
-    def start(self, kind: Kind, first: Signal) -> Incident:
+    def start(self, kind: Kind, sign: Sign, first: Signal) -> Incident:
         """With too many open, the quietest of the least severe ends early."""
         if len(others := self.of_kind(kind)) >= MOST_OPEN:
             quietest = min(others, key=lambda one: (SEVERITIES.index(one.severity), one.last_s))
@@ -157,7 +151,7 @@ class Incidents:
         identity = repr((self.entity, kind.name, first.first_s, first.address, first.agent, first.path))
         name = hashlib.blake2b(identity.encode(), digest_size=6).hexdigest()
         incident = self.open.setdefault(
-            name, Incident(name, kind.name, kind.quiet_s, first.first_s, first.last_s)
+            name, Incident(name, kind.name, kind.quiet_s, first.first_s, first.last_s, signs=[sign.name])
         )
         self._expect_end(incident)
         return incident
@@ -177,6 +171,11 @@ class Incidents:
         del self.open[incident.id]
         for other in self.open.values():
             other.related = [one for one in other.related if one != incident.id]
+
+    def withdraw_unfinished(self) -> None:
+        """After an error, withdraw any incident that was started but got no request or no reason."""
+        for incident in [one for one in self.open.values() if not (one.requests and one.reasons)]:
+            self.withdraw(incident)
 
     def end_quiet(self, now_s: int) -> None:
         if self.next_end_s is not None and now_s > self.next_end_s:

@@ -5,10 +5,10 @@ however a log is cut into batches. No query gets past this file.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
 
+import msgspec
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from helios_stream.analysis.crawlers import crawler_name
 from helios_stream.analysis.incidents import text
 from helios_stream.analysis.incidents.known import attack_text, logins, secrets
 from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES, PLAIN
+from helios_stream.analysis.incidents.referrers import mark_referrers
 from helios_stream.settings import Settings
 
 STEP_S = 5  # Short enough that an incident can be told within 15 seconds.
@@ -31,16 +32,25 @@ KNOWN_STATUS = pl.when(_status.is_between(100, 599)).then(_status).otherwise(0)
 
 LONGEST_AGENT = 256
 _LONGEST_NAME = 64
-_SEARCH_ENGINE = r"(?:^|\.)(?:google|bing|yahoo|yandex|baidu|duckduckgo)\."
+
+_LEAST, _GREATEST, _SUM = pl.Expr.min, pl.Expr.max, pl.Expr.sum
 
 
-class Signal(NamedTuple):
-    """One client's like requests in one step. Text that is unknown or does not apply is empty."""
+class Signal(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """One client's like requests in one step. Text that is unknown or does not apply is empty.
 
-    first_s: int
-    last_s: int
-    requests: int
-    size: int  # Of the largest answer, or 0.
+    Workers of different releases exchange signals, and store them. So add a field only at the end, with a
+    default, and put no new value into an old field. A reader fills in the fields that a signal lacks, and
+    passes over those that it does not know.
+
+    A field that is marked as a least, a greatest or a sum is added up in that way. Any other is part of the
+    key, and must depend on its request alone.
+    """
+
+    first_s: Annotated[int, _LEAST]
+    last_s: Annotated[int, _GREATEST]
+    requests: Annotated[int, _SUM]
+    size: Annotated[int, _GREATEST]  # Of the largest answer, or 0.
     address: str
     agent: str
     crawler: str  # The name that the agent declares.
@@ -56,26 +66,37 @@ class Signal(NamedTuple):
     is_linked: bool  # The referrer is a page of the site.
 
 
-_make_signal = partial(tuple.__new__, Signal)  # As `Signal._make`, at a third of the cost.
 _ROWS_AT_ONCE = 4096  # As Python objects. More would not stay in the processor's cache.
 
 ORDER = ("entity", "step")
-_SUMS = (
-    pl.col("first_s").min(),
-    pl.col("last_s").max(),
-    pl.col("requests").sum(),
-    pl.col("size").max(),
+_HINTS = get_type_hints(Signal, include_extras=True)
+_KEY = [name for name, hint in _HINTS.items() if get_origin(hint) is not Annotated]
+_SUMS = [
+    *(get_args(hint)[1](pl.col(name)) for name, hint in _HINTS.items() if name not in _KEY),
     pl.col("first_asset").min(),
     pl.col("last_asset").max(),
-)
-_KEY = Signal._fields[4:]
+]
+_DEFAULTS = {one.name: one.default for one in msgspec.structs.fields(Signal) if not one.required}
 _TYPES = {int: pl.Int64, str: pl.String, bool: pl.Boolean}
 # A table of signals. The assets are the least and the greatest path, where `path` is empty.
 SCHEMA = pl.Schema(
     {"entity": pl.String, "step": pl.Int64}
-    | {name: _TYPES[kind] for name, kind in Signal.__annotations__.items()}
+    | {name: _TYPES[kind] for name, kind in get_type_hints(Signal).items()}
     | {"first_asset": pl.String, "last_asset": pl.String}
 )
+
+
+def conformed(table: pl.DataFrame) -> pl.DataFrame:
+    """Give a table of signals from any release this release's columns.
+
+    Raises PolarsError if it lacks a column that has no default.
+    """
+    for name, default in _DEFAULTS.items():
+        filler = pl.lit(default, SCHEMA[name])
+        table = table.with_columns(
+            pl.col(name).fill_null(filler) if name in table.columns else filler.alias(name)
+        )
+    return table.select(SCHEMA.names()).cast(SCHEMA)
 
 
 def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
@@ -85,7 +106,7 @@ def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     frame = with_paths.select("#time", pl.col(settings.entity).alias("entity"), *known, status=KNOWN_STATUS)
     frame = frame.with_columns(agent=pl.col("user_agent").str.head(LONGEST_AGENT))
     frame = _join(frame, ["agent"], lambda one: one.with_columns(crawler=crawler_name(pl.col("agent"))))
-    frame = _join(with_marks(frame, settings), ["host", "referer"], _mark_referrers)
+    frame = _join(with_marks(frame, settings), ["host", "referer"], mark_referrers)
 
     status = pl.col("status")
     # A scanner may name the very page that it asks for as the referrer. Only a form really leads to itself.
@@ -122,7 +143,7 @@ def to_signals(requests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         first_asset=asset,
         last_asset=asset,
     )
-    return _limited(_grouped(signals))
+    return _limited(_grouped(conformed(signals)))
 
 
 def add_up(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
@@ -165,12 +186,12 @@ def in_order(signals: pl.DataFrame) -> Iterator[tuple[str, Iterator[Signal]]]:
     signals = signals.with_columns(path=lone_asset.otherwise("path"), rank=rank)
     if signals.is_empty():
         return
-    columns = _coded(signals.select("entity", "rank", *Signal._fields))
+    columns = _coded(signals.select("entity", "rank", *_HINTS))
     keys = [columns[name] for name in ("entity", "first_s", "rank", *_KEY)]
     order = np.argsort(combine(*zip(*(key.from_zero() for key in keys), strict=True)))
 
     def taken(rows: Ints) -> Iterator[Signal]:
-        return map(_make_signal, zip(*(columns[name].take(rows) for name in Signal._fields), strict=True))
+        return map(Signal, *(columns[name].take(rows) for name in _HINTS))
 
     ends = np.cumsum(np.bincount(columns["entity"].numbers)).tolist()
     for start, end in pairwise([0, *ends]):
@@ -255,20 +276,6 @@ def _mark_targets(targets: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     )
     chars = pl.when(pl.col("attack") != "").then(plain.str.len_bytes()).otherwise(0)
     return marked.with_columns(attack_chars=chars.cast(pl.Int64)).drop("plain")
-
-
-def _mark_referrers(pairs: pl.DataFrame) -> pl.DataFrame:
-    """A site's own pages are under its host or a neighbour. With no real host, any but a search engine is."""
-    url = pl.col("referer").str.extract_groups(r"(?i)^https?://([^/:?#]+)[^/?#]*([^?#]*)")
-    host, referring = pl.col("host").str.strip_prefix("www."), url.struct[0].str.to_lowercase()
-    parent = pl.coalesce(host.str.extract(r"^[^.]+\.(.*[^.]{4}\..+)$"), host)
-    is_own = pl.when(host.str.contains(".", literal=True))
-    return pairs.with_columns(
-        is_own=is_own.then(("." + referring).str.ends_with("." + parent))
-        .otherwise(~referring.str.contains(_SEARCH_ENGINE))
-        .fill_null(False),
-        referring_path=url.struct[1].fill_null(""),
-    )
 
 
 def _login() -> pl.Expr:

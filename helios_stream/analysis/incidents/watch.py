@@ -1,61 +1,26 @@
 """One entity's incidents, step by step in its own time."""
 
-from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
-from functools import cache
-from typing import Self
+from collections.abc import Callable, Container, Iterable
+from typing import Self, TypeVarTuple
 
-import orjson
-from pydantic import TypeAdapter, ValidationError
-
-from helios_stream.analysis.incidents.clients import Client, Clients
-from helios_stream.analysis.incidents.describe import Published, describe
+from helios_stream.analysis.incidents.clients import Client
+from helios_stream.analysis.incidents.describe import describe, summary_of
 from helios_stream.analysis.incidents.incident import Incident, Incidents, Severity
-from helios_stream.analysis.incidents.kinds.crawl import CRAWL, Crawl
-from helios_stream.analysis.incidents.kinds.exposure import EXPOSURE, Exposure
-from helios_stream.analysis.incidents.kinds.flood import FLOOD, Flood
-from helios_stream.analysis.incidents.kinds.guessing import GUESSING, Guessing
-from helios_stream.analysis.incidents.kinds.injection import INJECTION, Injection
-from helios_stream.analysis.incidents.kinds.intrusion import INTRUSION, Intrusion
-from helios_stream.analysis.incidents.kinds.login_tries import Endpoints
-from helios_stream.analysis.incidents.kinds.probing import PROBING, Probing
+from helios_stream.analysis.incidents.kinds.table import EXPOSURE
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.known.secrets import SECRETS
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.incidents.signals import STEP_S, Signal
-from helios_stream.analysis.incidents.site import SERVED, Answer, Site
+from helios_stream.analysis.incidents.site import SERVED, Answer
+from helios_stream.analysis.incidents.state import State, load_state, save_state
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts
 from helios_stream.analysis.verdicts import Verdict
-from helios_stream.errors import HeliosError, check_version
-
-VERSION = 1
-
-KINDS = {kind.name: kind for kind in (PROBING, GUESSING, INJECTION, FLOOD, EXPOSURE, INTRUSION, CRAWL)}
-
+from helios_stream.analysis.wording import counted
 
 _MOST_EXCUSES = 20_000  # Pairs of a client and a path that are tried: well under a second.
 
-
-class DamagedStateError(HeliosError):
-    """A saved watch cannot be read."""
-
-
-@dataclass(slots=True)
-class State:
-    """All that is remembered of an entity. Every table in it has a limit."""
-
-    incidents: Incidents
-    version: int = VERSION
-    step_s: int | None = None
-    site: Site = field(default_factory=Site)
-    clients: Clients = field(default_factory=Clients)
-    endpoints: Endpoints = field(default_factory=Endpoints)
-    probing: Probing = field(default_factory=Probing)
-    guessing: Guessing = field(default_factory=Guessing)
-    injection: Injection = field(default_factory=Injection)
-    flood: Flood = field(default_factory=Flood)
-    exposure: Exposure = field(default_factory=Exposure)
-    intrusion: Intrusion = field(default_factory=Intrusion)
-    crawl: Crawl = field(default_factory=Crawl)
+OnError = Callable[[Exception, int], None]  # It is given the error, and the step in which it came.
+_Arguments = TypeVarTuple("_Arguments")
 
 
 class Watch:
@@ -63,9 +28,19 @@ class Watch:
 
     The incidents do not depend on how the steps are grouped, nor on saving and loading in between. A signal
     from before the present step is judged as it comes, and counts in no rate whose minute or hour is over.
+
+    With `on_error`, an error in judging costs only the signal or the periodic look that raised it, and the
+    watch goes on with its incidents. Without, the error is raised.
     """
 
-    def __init__(self, entity: str, verdicts: Iterable[Verdict] = (), state: State | None = None) -> None:
+    def __init__(
+        self,
+        entity: str,
+        verdicts: Iterable[Verdict] = (),
+        on_error: OnError | None = None,
+        state: State | None = None,
+    ) -> None:
+        self._on_error = on_error
         self._state = state or State(Incidents(entity))
         self._verdicts = Verdicts(verdicts, entity)
         self.entity = entity
@@ -83,23 +58,26 @@ class Watch:
         for signal in signals:
             if state.step_s is None or signal.first_s >= state.step_s + STEP_S:
                 self.advance(signal.first_s)
-            if not (has_benign and self._is_benign(signal)):
-                self._judge(signal)
+            try:
+                if not (has_benign and self._is_benign(signal)):
+                    self._judge(signal)
+            except Exception as error:
+                self._recover(error)
 
     def advance(self, now_s: int) -> None:
         """Say that no signal before this time's step is still to come."""
         state, now_s = self._state, now_s // STEP_S * STEP_S
         if state.step_s is None or now_s > state.step_s:
             state.step_s = now_s
-            state.flood.step(now_s, state.clients, state.site, state.incidents)
-            state.exposure.step(now_s, state.site, state.incidents)
+            self._guarded(state.flood.step, now_s, state.clients, state.site, state.incidents)
+            self._guarded(state.exposure.step, now_s, state.site, state.incidents)
             state.incidents.end_quiet(now_s)
 
     def finish(self) -> None:
         """Judge the last step, at the end of a log."""
         state = self._state
-        state.flood.look(state.clients, state.incidents)
-        state.exposure.look_again(state.site, state.incidents)
+        self._guarded(state.flood.look, state.clients, state.incidents)
+        self._guarded(state.exposure.look_again, state.site, state.incidents)
 
     def next_due_s(self) -> int | None:
         """The time before which `advance` changes no incident."""
@@ -111,28 +89,23 @@ class Watch:
         """Of the open incidents, by id."""
         return {one.id: one.severity for one in self._shown(self._state.incidents.open.values())}
 
-    def open_incidents(self, only: Container[str] | None = None) -> list[Published]:
+    def open_incidents(self, only: Container[str] | None = None) -> list[PublishedIncident]:
         shown = self._shown(self._state.incidents.open.values())
         return [self._describe(one, True) for one in shown if only is None or one.id in only]
 
-    def take_ended(self) -> list[Published]:
+    def take_ended(self) -> list[PublishedIncident]:
         incidents = self._state.incidents
         ended, incidents.ended = incidents.ended, []
         return [self._describe(incident, False) for incident in self._shown(ended)]
 
     def save(self) -> bytes:
-        return _adapter().dump_json(self._state)
+        return save_state(self._state)
 
     @classmethod
-    def load(cls, saved: bytes, verdicts: Iterable[Verdict] = ()) -> Self:
+    def load(cls, saved: bytes, verdicts: Iterable[Verdict] = (), on_error: OnError | None = None) -> Self:
         """Raises DamagedStateError for what `save` did not write, and HeliosError for a later version."""
-        try:
-            stored = orjson.loads(saved)
-            check_version(stored["version"], VERSION, "The state of an entity's incidents")
-            state = _adapter().validate_python(stored)
-        except (orjson.JSONDecodeError, KeyError, TypeError, ValidationError):
-            raise DamagedStateError("The state of an entity's incidents is damaged.") from None
-        return cls(state.incidents.entity, verdicts, state)
+        state = load_state(saved)
+        return cls(state.incidents.entity, verdicts, on_error, state)
 
     def _judge(self, signal: Signal) -> None:
         state = self._state
@@ -177,7 +150,7 @@ class Watch:
             success = state.guessing.follow(signal, client, state.incidents)
         has_entered = success is not None and state.intrusion.enter(success, client, state.incidents)
         if client.key in state.intrusion.entries and not has_entered:
-            state.intrusion.doubt(signal, found is not None, client, state.incidents)
+            state.intrusion.look_again(signal, found is not None, client, state.incidents)
         is_the_success = success is not None and success.signal is signal
         if answer is not SERVED or signal.shape == ASSET or signal.login or is_the_success:
             return
@@ -210,10 +183,24 @@ class Watch:
     def _shown(self, incidents: Iterable[Incident]) -> list[Incident]:
         return [one for one in incidents if self._excused.get(one.id) != one.requests]
 
-    def _describe(self, incident: Incident, is_open: bool) -> Published:
-        return describe(incident, KINDS[incident.kind], self.entity, is_open, self._verdicts)
+    def _describe(self, incident: Incident, is_open: bool) -> PublishedIncident:
+        try:
+            summary = summary_of(incident)
+        except Exception as error:
+            self._recover(error)
+            summary = (
+                f"It has {counted(incident.requests, 'request')}. An error kept Helios from saying more."
+            )
+        return describe(incident, summary, self.entity, is_open, self._verdicts)
 
+    def _guarded(self, work: Callable[[*_Arguments], None], *arguments: *_Arguments) -> None:
+        try:
+            work(*arguments)
+        except Exception as error:
+            self._recover(error)
 
-@cache
-def _adapter() -> TypeAdapter[State]:
-    return TypeAdapter(State)
+    def _recover(self, error: Exception) -> None:
+        if self._on_error is None:
+            raise error
+        self._state.incidents.withdraw_unfinished()
+        self._on_error(error, self._state.step_s or 0)

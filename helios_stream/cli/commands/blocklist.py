@@ -6,7 +6,7 @@ from contextlib import closing
 import click
 
 from helios_stream.analysis.incidents.incident import SEVERITIES
-from helios_stream.analysis.incidents.watch import KINDS
+from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.cli.options import connected, with_settings
 from helios_stream.review.blocklist import FORMATS, USUAL_KINDS, Choice, attackers, write
 from helios_stream.settings import Settings
@@ -33,7 +33,7 @@ _WHY_EMPTY = (
     "kinds",
     type=click.Choice(list(KINDS)),
     multiple=True,
-    help="Repeatable. By default all but crawl.",
+    help=f"Repeatable. By default all but {', '.join(one for one in KINDS if one not in USUAL_KINDS)}.",
 )
 @click.option("--for", "entity", metavar="ENTITY", help="Only this site's attackers.")
 @with_settings("brokers", "app_id", "kafka", "trusted_proxies")

@@ -9,7 +9,7 @@ import click
 import orjson
 from confluent_kafka import Message
 
-from helios_stream.analysis.incidents.describe import SCHEMA
+from helios_stream.analysis.incidents.published import SCHEMA
 from helios_stream.cli.options import alerts_option, connected, json_option, warn, with_settings
 from helios_stream.cli.printing.terminal import Terminal, print_json
 from helios_stream.errors import HeliosError, SettingsError

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from helios_stream.analysis.records import Record, from_iso
+from helios_stream.analysis.published import Record
+from helios_stream.analysis.records import from_iso
 from helios_stream.cli.printing.terminal import Terminal
 from helios_stream.review.incidents.index import IncidentIndex
 from helios_stream.review.incidents.triage import Standings

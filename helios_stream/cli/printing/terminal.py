@@ -9,8 +9,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from helios_stream.analysis.incidents.describe import Published
-from helios_stream.analysis.records import Record
+from helios_stream.analysis.incidents.published import PublishedIncident
+from helios_stream.analysis.published import Record
 from helios_stream.analysis.wording import is_fall
 from helios_stream.logs.advice import shown
 
@@ -54,7 +54,7 @@ class Terminal:
         self.line(f"  {shown(alert['summary'], 600)}")
 
     def incidents(
-        self, incidents: Sequence[Published], states: Mapping[str, str], brief: bool = False
+        self, incidents: Sequence[PublishedIncident], states: Mapping[str, str], brief: bool = False
     ) -> None:
         """A row each, with its triage. High and medium ones have their reasons, unless it is `brief`."""
         if not incidents:
@@ -73,7 +73,7 @@ class Terminal:
             if incident["severity"] != "low" and not brief:
                 self.line(f"  {shown(' '.join(incident['reasons']), 1200)}", "dim")
 
-    def incident_change(self, incident: Published) -> None:
+    def incident_change(self, incident: PublishedIncident) -> None:
         """Two lines, for a list that grows."""
         where = f"{incident['kind']:9}  {shown(incident['id'])}  {shown(incident['entity'], 80)}"
         if incident["status"] == "withdrawn":

@@ -11,7 +11,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from helios_stream.analysis.incidents.incident import SEVERITIES
-from helios_stream.analysis.incidents.watch import KINDS
+from helios_stream.analysis.incidents.kinds.table import KINDS
 
 _LABELS = ["kind", "severity"]
 

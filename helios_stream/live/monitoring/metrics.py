@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from helios_stream.analysis.summary import Summary
+from helios_stream.analysis.published import Summary
 from helios_stream.live.monitoring.incident_metrics import IncidentMetrics
 from helios_stream.live.state.progress import Progress
 from helios_stream.version import __version__

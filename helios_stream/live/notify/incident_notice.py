@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.incident import Severity, reaches
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.stream.state.incident_topic import IncidentMessage
 
 Event = Literal["raised", "escalated", "lowered", "ended", "withdrawn"]
@@ -24,7 +24,7 @@ class IncidentNotice:
     place: str = ""
 
     @property
-    def incident(self) -> Published | None:
+    def incident(self) -> PublishedIncident | None:
         return self.message.incident
 
 

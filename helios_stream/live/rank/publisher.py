@@ -10,8 +10,9 @@ import orjson
 
 from helios_stream.analysis.alerts import History
 from helios_stream.analysis.counting import merge, to_cells
+from helios_stream.analysis.published import Summary
 from helios_stream.analysis.records import ClosedWindow, close_window, iso
-from helios_stream.analysis.summary import Summary, summarise
+from helios_stream.analysis.summary import summarise
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.live.monitoring.metrics import Metrics
 from helios_stream.live.rank.recovery import restore

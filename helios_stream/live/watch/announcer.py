@@ -4,8 +4,8 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 
 import orjson
 
-from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.records import from_iso
 from helios_stream.live.watch.entity_time import RECENT_S
 from helios_stream.live.watch.stored import TOLD, Change, Told, digest
@@ -37,7 +37,7 @@ class Announcer:
         return {name for name, severity in severities.items() if told.get(name) != severity}
 
     def tell(
-        self, incidents: Iterable[Published], since_s: int, judged_s: int, now: float
+        self, incidents: Iterable[PublishedIncident], since_s: int, judged_s: int, now: float
     ) -> Iterator[Change]:
         """Those that differ from what was told. The signals that are new lie between the two times."""
         for incident in incidents:

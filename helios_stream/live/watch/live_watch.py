@@ -12,7 +12,8 @@ from typing import NamedTuple
 import polars as pl
 
 from helios_stream.analysis.incidents.signals import STEP_S, Signal
-from helios_stream.analysis.incidents.watch import DamagedStateError, Watch
+from helios_stream.analysis.incidents.state import DamagedStateError
+from helios_stream.analysis.incidents.watch import Watch
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.live.watch import stored
 from helios_stream.live.watch.announcer import Announcer

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, cycle
 
 from helios_stream.analysis.incidents import signals
-from helios_stream.analysis.incidents.watch import DamagedStateError
+from helios_stream.analysis.incidents.state import DamagedStateError
 from helios_stream.errors import HeliosError
 from helios_stream.live.table import DamagedError
 from helios_stream.live.watch.entity import Entity

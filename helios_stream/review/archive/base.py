@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import orjson
 
-from helios_stream.analysis.records import Record, iso
-from helios_stream.analysis.summary import Summary, joined
+from helios_stream.analysis.published import Record, Summary
+from helios_stream.analysis.records import iso
+from helios_stream.analysis.summary import joined
 from helios_stream.logs.advice import shown
 from helios_stream.review.archive.index import Alert, Index, Window, summary_head
 from helios_stream.review.finding import Finding, NotFoundError, Pattern, has_all, in_order, read_time
@@ -111,8 +112,8 @@ class Archive(ABC):
 
     def summary(self, window: Window) -> Summary:
         """The summary, with its parts joined."""
-        whole = joined(map(orjson.loads, self._parts(window, sorted(window.parts))))
-        return {name: value for name, value in whole.items() if name not in ("part", "parts")}
+        first, *others = map(orjson.loads, self._parts(window, sorted(window.parts)))
+        return joined(first, others)
 
     def episodes(
         self, window: Window | None = None, query: str = "", entity: str | None = None

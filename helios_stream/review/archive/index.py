@@ -3,10 +3,11 @@
 from array import array
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import orjson
 
+from helios_stream.analysis.published import Summary
 from helios_stream.analysis.records import SCHEMA
 from helios_stream.review.finding import read_time
 
@@ -90,12 +91,10 @@ class Part(NamedTuple):
         part = summary_head(value)
         head = None
         if part["part"] == 0:
-            entities, requests, alerts = (int(part[name]) for name in ("entities", "requests", "alerts"))
-            head = Head(
-                read_time(part["window_end"]), entities, requests, alerts, part.get("incomplete", False)
-            )
-        spans = part.get("source", {}).get("offsets", []) if head else []
-        offsets = array("q", [one[name] for one in spans for name in ("partition", "first", "last")])
+            counts = int(part["entities"]), int(part["requests"]), int(part["alerts"])
+            head = Head(read_time(part["window_end"]), *counts, part.get("incomplete", False))
+        spans = part["source"]["offsets"] if "source" in part else []
+        offsets = array("q", [at for one in spans for at in (one["partition"], one["first"], one["last"])])
         return cls(read_time(str(part["window_start"])), int(part["part"]), place, published_s, head, offsets)
 
 
@@ -167,8 +166,9 @@ class Index:
         return self.windows.get(start) or self.windows.setdefault(start, Window(start, published_s))
 
 
-def summary_head(value: bytes) -> dict[str, Any]:
-    return head_of(value, b',"orderings":[')
+def summary_head(value: bytes) -> Summary:
+    """A summary's fields without its two long lists. A later part has only those that number it."""
+    return cast(Summary, head_of(value, b',"orderings":[') | {"orderings": [], "similar": []})
 
 
 def head_of(value: bytes, until: bytes) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from helios_stream.errors import HeliosError
 from helios_stream.logs.advice import shown
 from helios_stream.logs.formats.parsed import split
 from helios_stream.logs.reader import Reader
+from helios_stream.review.evidence.fields import FIELDS_FOR_EVIDENCE
 from helios_stream.review.evidence.finding_evidence import FindingEvidence
 from helios_stream.review.evidence.model import LINE_CHARS, Evidence, Sample
 from helios_stream.review.evidence.rule_traffic import RuleTraffic
@@ -22,7 +23,6 @@ from helios_stream.review.incidents.followed import Followed
 from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.rules import Marks, Options, Rule, draft_remedy, draft_rule
 from helios_stream.rules.memory import remembered
-from helios_stream.scanning.kept_requests import FIELDS_FOR_EVIDENCE
 from helios_stream.settings import Settings
 
 # A row takes about 150 bytes in a draft. The rules of a report share the larger number.

@@ -7,6 +7,7 @@ import polars as pl
 
 from helios_stream.analysis.cells import Mask
 from helios_stream.analysis.counting import new_dictionary
+from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
 from helios_stream.analysis.incidents.signals import LONGEST_AGENT
@@ -17,8 +18,6 @@ from helios_stream.rules import Requests
 
 WAF_FIELDS = ("host", "client_ip", "method", "path", "user_agent", "country")
 
-# A crawler is no attacker, and whoever was served a secret may have done no more.
-_INNOCENT_KINDS = ("crawl", "exposure")
 _SERVED_TO_A_BROWSER = 0.9  # Of its requests. A visitor meets a few dead links, and a scanner far more.
 _CLIENT_HOUR = [pl.col("client_ip").cast(pl.String), pl.col("time") // HOUR_S]
 _LEAST_CLIENT_HOURS = 20
@@ -102,7 +101,7 @@ class RuleTraffic:
         named = [
             (client["address"], day, client.get("user_agent"))
             for incident in self._known
-            if incident.kind not in _INNOCENT_KINDS
+            if KINDS[incident.kind].are_unwanted
             for client in incident.whole()["clients"]
             if not client["shared"]
             for day in range(

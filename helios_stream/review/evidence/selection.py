@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from helios_stream.analysis.incidents.describe import LISTED_CLIENTS, Published
+from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
+from helios_stream.analysis.incidents.published import LISTED_CLIENTS, PublishedClient
 from helios_stream.analysis.incidents.signals import KNOWN_STATUS, LONGEST_AGENT, with_marks
 from helios_stream.analysis.incidents.text import normal_paths
 from helios_stream.review.finding import Finding, read_time
@@ -19,7 +20,7 @@ _SUBJECT = {"#subject": pl.UInt32}
 _MEMBERS = _SUBJECT | {"#row": pl.UInt32}
 _INCIDENTS = pl.Schema(
     _SUBJECT
-    | dict.fromkeys(["entity", "kind"], pl.String)
+    | dict.fromkeys(["entity", "sends"], pl.String)
     | dict.fromkeys(["since_s", "until_s", "clients"], pl.Int64)
     | {"has_all_paths": pl.Boolean, "statuses": pl.List(pl.Int64)}
 )
@@ -27,13 +28,13 @@ _CLIENTS = _SUBJECT | {"address": pl.String, "first_s": pl.Int64, "last_s": pl.I
 _PATHS = _SUBJECT | {"method": pl.String, "normal": pl.String, "status": pl.Int64}
 _AGENTS = _SUBJECT | {"agent": pl.String}
 
-_TIME, _KIND, _STATUS = pl.col("#time"), pl.col("kind"), pl.col("status")
+_TIME, _SENDS, _STATUS = pl.col("#time"), pl.col("sends"), pl.col("status")
 _IS_DURING = _TIME.is_between("since_s", "until_s")
-# What else a named client of each kind sends, beyond the listed paths.
+# What else a named client sends, beyond the listed paths. The table of kinds says which case applies.
 _IS_LIKE = (
-    pl.when(_KIND == "probing").then((_STATUS >= 400) | pl.col("statuses").list.contains(_STATUS))
-    .when(_KIND == "guessing").then(pl.col("login") != "")
-    .when(_KIND == "exposure").then((pl.col("secret") != "") & _STATUS.is_in([200, 206]))
+    pl.when(_SENDS == "unserved").then((_STATUS >= 400) | pl.col("statuses").list.contains(_STATUS))
+    .when(_SENDS == "login tries").then(pl.col("login") != "")
+    .when(_SENDS == "served secrets").then((pl.col("secret") != "") & _STATUS.is_in([200, 206]))
     .otherwise(pl.col("shape") != ASSET)
 )  # fmt: skip
 
@@ -53,7 +54,8 @@ class Selection:
                 whole = listed.whole()
                 own = [(at, one["method"] or "", one["path"], one["status"] or 0) for one in whole["paths"]]
                 has_all_paths = sum(one["requests"] for one in whole["paths"]) >= listed.requests
-                facts = (listed.entity, listed.kind, listed.first_s, listed.last_s, len(whole["clients"]))
+                sends = KINDS[listed.kind].requests
+                facts = (listed.entity, sends, listed.first_s, listed.last_s, len(whole["clients"]))
                 incidents.append((at, *facts, has_all_paths, list({one[-1] for one in own})))
                 clients += [(at, *_client(one)) for one in whole["clients"]]
                 agents |= {(at, one["user_agent"]) for one in whole["clients"] if "user_agent" in one}
@@ -76,7 +78,7 @@ class Selection:
     def _sent(self, requests: pl.DataFrame) -> Iterator[pl.LazyFrame]:
         """The requests that may be from each incident's clients, and whether it names their sender."""
         incidents = self._incidents.select(
-            "#subject", "entity", "kind", "since_s", "until_s", "clients"
+            "#subject", "entity", "sends", "since_s", "until_s", "clients"
         ).filter(pl.col("since_s") <= requests["#time"].max(), pl.col("until_s") >= requests["#time"].min())
         senders = (
             requests.lazy()
@@ -106,7 +108,7 @@ class Selection:
                 .filter(_IS_DURING, pl.col("address").is_not_null())
                 .join(clients, on=["#subject", "address"], how="anti")
                 .join(self._agents.lazy(), on=list(_AGENTS), how="left")
-                .filter(pl.col("is_alike") | (_KIND == "guessing"))
+                .filter(pl.col("is_alike") | (_SENDS == "login tries"))
                 .select(*_MEMBERS, is_named=False)
             )
 
@@ -123,7 +125,7 @@ class Selection:
             .join(with_marks(asked, self._settings).lazy(), on="#row")
             .join(self._paths.lazy(), on=list(_PATHS), how="left")
             .join(self._incidents.lazy(), on="#subject")
-            .filter(pl.when(_KIND == "injection").then(pl.col("attack") != "").otherwise(fits))
+            .filter(pl.when(_SENDS == "attack text").then(pl.col("attack") != "").otherwise(fits))
             .select(*_MEMBERS)
             .collect()
         )
@@ -137,7 +139,7 @@ def _is_followed(requests: pl.DataFrame, followed: Followed) -> pl.Series:
     return column.is_in(wanted.implode()).fill_null(False)
 
 
-def _client(client: Published) -> tuple[str, int, int, str | None]:
+def _client(client: PublishedClient) -> tuple[str, int, int, str | None]:
     """Of a crowd, only the attacker's user agent belongs."""
     agent = client.get("user_agent") if client["shared"] else None
     return client["address"], read_time(client["first_seen"]), read_time(client["last_seen"]), agent

@@ -9,8 +9,10 @@ from typing import NamedTuple, Self
 
 import orjson
 
-from helios_stream.analysis.incidents.describe import Published
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity
+from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.published import PublishedIncident, main_sign
+from helios_stream.analysis.incidents.signs import Sign
 from helios_stream.analysis.records import iso
 from helios_stream.logs.advice import shown
 from helios_stream.review.finding import NotFoundError, has_all, read_time
@@ -24,6 +26,7 @@ class Listed:
     id: str
     entity: str
     kind: str
+    sign: Sign = field(compare=False, repr=False)  # The gravest that it has.
     severity: Severity
     is_open: bool
     first_s: int
@@ -38,12 +41,13 @@ class Listed:
     packed: bytes = field(compare=False, repr=False)
 
     @classmethod
-    def of(cls, incident: Published) -> Self:
+    def of(cls, incident: PublishedIncident) -> Self:
         clients = incident["clients"]
         return cls(
             id=incident["id"],
             entity=incident["entity"],
             kind=incident["kind"],
+            sign=main_sign(incident),
             severity=SEVERITIES[SEVERITIES.index(incident["severity"])],
             is_open=incident["status"] == "open",
             first_s=read_time(incident["first_seen"]),
@@ -63,8 +67,8 @@ class Listed:
         names = {name: getattr(self, name) for name in ("id", "entity", "kind", "severity", "summary")}
         return names | {"first_seen": iso(self.first_s), "last_seen": iso(self.last_s)}
 
-    def whole(self) -> Published:
-        found: Published = orjson.loads(zlib.decompress(self.packed))
+    def whole(self) -> PublishedIncident:
+        found: PublishedIncident = orjson.loads(zlib.decompress(self.packed))
         return found
 
 
@@ -84,7 +88,7 @@ class IncidentIndex:
         self._by_id = {one.id: one for one in self.all}
 
     @classmethod
-    def of(cls, incidents: Iterable[Published]) -> Self:
+    def of(cls, incidents: Iterable[PublishedIncident]) -> Self:
         return cls(map(Listed.of, incidents))
 
     def get(self, incident_id: str) -> Listed:
@@ -135,8 +139,9 @@ class IncidentIndex:
         """By address, those with the most entities first. Crowds and crawlers are left out."""
         found: dict[str, list[Listed]] = defaultdict(list)
         for incident in self.all:
-            for address in incident.addresses if incident.kind != "crawl" else ():
-                found[address] += [incident] * (address not in incident.shared)
+            for address in incident.addresses if KINDS[incident.kind].may_be_blocked else ():
+                if address not in incident.shared:
+                    found[address].append(incident)
         roamers = (
             Roamer(address, sorted({one.entity for one in own}), own)
             for address, own in found.items()

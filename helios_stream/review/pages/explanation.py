@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from helios_stream.analysis.records import Record
-from helios_stream.analysis.summary import Summary
+from helios_stream.analysis.published import Record, Summary
 from helios_stream.analysis.wording import is_fall
 from helios_stream.review.archive.base import finding_in
 from helios_stream.review.finding import Finding

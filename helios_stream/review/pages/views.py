@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
-from helios_stream.analysis.records import Record
+from helios_stream.analysis.published import Record
 from helios_stream.errors import HeliosError
 from helios_stream.review.archive.base import Archive, Episode
 from helios_stream.review.archive.index import Alert, Window

@@ -12,7 +12,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from helios_stream.analysis.records import Record
+from helios_stream.analysis.published import Record
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import HeliosError
 from helios_stream.review.archive.base import Archive, finding_in

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
-from helios_stream.analysis.incidents.watch import KINDS
+from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.wording import counted
 from helios_stream.rules.backtest.column import Column, network_of
 from helios_stream.rules.backtest.harm import from_edges
@@ -16,7 +16,7 @@ from helios_stream.rules.rule import HARMFUL_SHARE, Options
 from helios_stream.rules.target import Target
 
 
-def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Published) -> Plan:
+def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: PublishedIncident) -> Plan:
     """An IPv6 client is its /64. An address is spared if it is a crowd, mostly innocent, or one too many."""
     column = traffic.column("client_ip")
     attack, normal = column.totals(traffic.anomaly), column.totals(traffic.normal)
@@ -51,7 +51,7 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
     return Plan(clauses, "ban", notes=notes)
 
 
-def end_s(incident: Published, options: Options) -> int:
+def end_s(incident: PublishedIncident, options: Options) -> int:
     """By default it lasts while the attacker is expected back, and at least a day."""
     length_s = options.ban_s or max(KINDS[incident["kind"]].quiet_s, DAY_S)
     unit_s = HOUR_S if length_s >= DAY_S else 1  # So that drafts of one hour are the same.
@@ -65,7 +65,7 @@ def _is_cut(clients: Column) -> bool:
     return len(ipv4) > 2 and ipv4.str.ends_with(".0").all()
 
 
-def _why_none(traffic: Traffic, incident: Published) -> str:
+def _why_none(traffic: Traffic, incident: PublishedIncident) -> str:
     if from_edges(traffic):
         return "the log has the addresses of a CDN's edges, and not the clients' (see --trusted-proxies)"
     has_addresses = any(network_of(one["address"]) for one in incident["clients"])

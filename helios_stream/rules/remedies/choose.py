@@ -1,11 +1,10 @@
-"""Tries the remedies that fit an incident's kind, and takes the first that is safe and stops enough."""
+"""Tries the remedies that fit an incident's sign, and takes the first that is safe and stops enough."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from helios_stream.analysis.incidents.describe import Published
-from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
+from helios_stream.analysis.incidents.published import PublishedIncident, main_sign
 from helios_stream.analysis.wording import percent
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.rules.backtest.harm import lockout
@@ -15,19 +14,7 @@ from helios_stream.rules.remedies import UnfitError, ban, deny, limit
 from helios_stream.rules.rule import ENOUGH, HARMFUL_SHARE, REMEDIES, Options
 from helios_stream.rules.target import Target
 
-# What lasts when the attacker moves goes first. A hole or a stolen password is not closed by any rule, so
-# there a ban only buys time.
-_ORDER = {
-    "exposure": ("deny",),
-    "script": ("deny", "ban"),
-    "intrusion": ("ban",),
-    "guessing": ("limit", "deny", "ban"),
-    "flood": ("limit", "deny", "ban"),
-    "crawl": ("limit", "deny", "ban"),
-    "injection": ("ban", "deny"),
-    "probing": ("ban", "deny"),
-}
-_MAKERS: dict[str, Callable[[Target, Traffic, list[Clause], Published], Plan]] = {
+_MAKERS: dict[str, Callable[[Target, Traffic, list[Clause], PublishedIncident], Plan]] = {
     "deny": deny.plan,
     "limit": limit.plan,
     "ban": ban.plan,
@@ -39,14 +26,14 @@ _NAMES = {"deny": "Denying such requests", "limit": "A rate limit", "ban": "A ba
 
 
 def choose(
-    target: Target, traffic: Traffic, scope: list[Clause], incident: Published, options: Options
+    target: Target, traffic: Traffic, scope: list[Clause], incident: PublishedIncident, options: Options
 ) -> Plan:
     """The remedy that the options name need not be good, but must stop most of the attack unless forced."""
     if options.remedy not in (None, *REMEDIES):
         raise SettingsError(
             f"There is no remedy {quote(options.remedy or '')}. Choose one of {', '.join(REMEDIES)}."
         )
-    order = _ORDER["script" if is_script_use(incident) else incident["kind"]]
+    order = main_sign(incident).remedies
     chosen = options.remedy or ("ban" if options.ban_s is not None else None)
     if options.ban_s is not None and not (chosen == "ban" and 0 < options.ban_s <= _LONGEST_BAN_S):
         raise SettingsError("--ban-for goes with the remedy ban, and takes from 1s to 365d.")
@@ -75,7 +62,9 @@ def choose(
     )
 
 
-def _tried(remedy: str, target: Target, traffic: Traffic, scope: list[Clause], incident: Published) -> Plan:
+def _tried(
+    remedy: str, target: Target, traffic: Traffic, scope: list[Clause], incident: PublishedIncident
+) -> Plan:
     make = _MAKERS[remedy]
     whole = make(target, traffic, scope, incident)
 

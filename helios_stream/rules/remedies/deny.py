@@ -2,8 +2,7 @@
 
 import re
 
-from helios_stream.analysis.incidents.describe import Published
-from helios_stream.analysis.incidents.kinds.intrusion import is_script_use
+from helios_stream.analysis.incidents.published import PublishedIncident, main_sign
 from helios_stream.rules.backtest.traffic import Plan, Traffic
 from helios_stream.rules.condition import Clause, Field, Term
 from helios_stream.rules.cover import candidates, cover, is_browser, shares, with_extra_paths
@@ -19,15 +18,16 @@ _HIDDEN = re.compile(r"/\.(?!well-known/)[^/]+/?")
 _LEAST_NORMAL = 20  # With fewer requests, the log cannot show what visitors do not use.
 
 
-def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Published) -> Plan:
+def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: PublishedIncident) -> Plan:
     """Only a secret, a shell or what the site lacks is denied to all. A login or a page must stay open."""
-    if incident["kind"] == "exposure" or is_script_use(incident):
+    aim = main_sign(incident).aim
+    if aim == "file":
         clauses = [Clause("path", with_extra_paths(target, _served(target, traffic, incident)))]
         if not clauses[0].terms:
             raise UnfitError("this WAF cannot hold the paths")
     elif traffic.normal.total < _LEAST_NORMAL:
         raise UnfitError("the log has too few normal requests to show what visitors need")
-    elif incident["kind"] == "probing" and (paths := _unused(target, traffic, "path")):
+    elif aim == "missing" and (paths := _unused(target, traffic, "path")):
         clauses = [Clause("path", paths)]
     elif tools := _unused(target, traffic, "user_agent"):
         clauses = [*endpoint(target, traffic, scope), Clause("user_agent", tools)]
@@ -39,7 +39,7 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
     return Plan(fitted, "deny")
 
 
-def _served(target: Target, traffic: Traffic, incident: Published) -> tuple[Term, ...]:
+def _served(target: Target, traffic: Traffic, incident: PublishedIncident) -> tuple[Term, ...]:
     """A hidden folder or file is denied wherever it lies, unless visitors are served from one."""
     column, requests = traffic.column("path"), traffic.requests
     is_used = column.totals(traffic.normal & requests.served) > 0

@@ -1,6 +1,6 @@
 """A rate limit for each client on what is attacked, set well above what normal clients send."""
 
-from helios_stream.analysis.incidents.describe import Published
+from helios_stream.analysis.incidents.published import PublishedIncident, main_sign
 from helios_stream.rules.backtest.harm import from_edges
 from helios_stream.rules.backtest.traffic import Plan, Traffic
 from helios_stream.rules.condition import Clause
@@ -17,7 +17,7 @@ _LEAST_PAGES = {60: 20, 600: 100}
 _MARGIN = 1.5  # Over the busiest normal clients, for those that the log has not seen.
 
 
-def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Published) -> Plan:
+def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: PublishedIncident) -> Plan:
     if from_edges(traffic):
         raise UnfitError(
             "the log has the addresses of a CDN's edges, so a limit would count visitors together"
@@ -29,7 +29,7 @@ def plan(target: Target, traffic: Traffic, scope: list[Clause], incident: Publis
     if not clauses:
         raise UnfitError("the log names no host, and the attack has no paths of its own")
     rows, counts = (traffic.matching(clauses) & traffic.normal).listed()
-    least = _LEAST_TRIES if incident["kind"] == "guessing" else _LEAST_PAGES
+    least = _LEAST_TRIES if main_sign(incident).aim == "login" else _LEAST_PAGES
     limits = []
     for period_s in (one for one in target.periods_s if one in least):
         busiest = peak(clients.codes[rows], requests.times[rows], counts, period_s, 1 - HARMFUL_SHARE)

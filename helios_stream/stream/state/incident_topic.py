@@ -6,10 +6,10 @@ from typing import Self
 import orjson
 from confluent_kafka import Message
 
-from helios_stream.analysis.incidents.describe import SCHEMA, Published
 from helios_stream.analysis.incidents.incident import Severity
+from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.analysis.incidents.limits import DAY_S
-from helios_stream.analysis.incidents.watch import KINDS
+from helios_stream.analysis.incidents.published import SCHEMA, PublishedIncident
 from helios_stream.errors import HeliosError, check_version
 from helios_stream.settings import Settings
 from helios_stream.stream.kafka.clients import Kafka
@@ -36,7 +36,7 @@ class IncidentMessage:
     """Without an `incident`, it is withdrawn."""
 
     id: str
-    incident: Published | None
+    incident: PublishedIncident | None
     context: Context
 
     def outgoing(self, topic: str) -> Outgoing:

@@ -1,5 +1,5 @@
-"""One file for each kind of incident: its thresholds, its state and its sentence.
+"""One file for each kind of incident: its thresholds, its state and its sentences. table.py has their facts.
 
-A new kind is called from watch.py. It also needs an attack and a look-alike in simulator/stories/, and a row
-in rules/remedies/choose.py, review/incidents/next_steps.py and schemas/incident.json.
+A new sign takes a row in ../signs.py, a sentence in ../describe.py, and a call from `Watch._judge`. It also
+needs an attack and a look-alike in simulator/stories/.
 """

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import Client
-from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind
+from helios_stream.analysis.incidents.incident import Incident, Incidents
+from helios_stream.analysis.incidents.kinds.table import CRAWL
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, FadingCount, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.wording import who
@@ -17,7 +19,7 @@ _MOST_TAKERS, _MOST_HELD = 2000, 2500
 _NAMED = "named "
 
 
-def _summary(incident: Incident) -> str:
+def summary(incident: Incident) -> str:
     name = next(iter(incident.keys))
     clients = (
         f"{printable(name.removeprefix(_NAMED))} ({who(incident)})"
@@ -26,10 +28,6 @@ def _summary(incident: Incident) -> str:
     )
     hours = counted((incident.last_s - incident.first_s) // HOUR_S + 1, "hour")
     return f"{clients} asked for {counted(incident.requests, 'page')} in {hours}."
-
-
-# Crawlers rest for a few hours between runs.
-CRAWL = Kind("crawl", 6 * HOUR_S, _summary)
 
 
 @dataclass(slots=True)
@@ -80,7 +78,7 @@ class Crawl:
         held = [(is_shared, signal) for name, is_shared, signal in self.held if name == key]
         incident = incidents.sharing(CRAWL, [key])
         if incident is None:
-            incident = incidents.start(CRAWL, held[0][1])
+            incident = incidents.start(CRAWL, signs.MANY_PAGES, held[0][1])
             incident.add_keys([key])
             incident.explain(f"It took more than {LEAST_PAGES} pages in an hour.")
             if self.past_hours.value:

@@ -6,11 +6,13 @@ for a while, as the site shows more of its ways.
 
 from dataclasses import dataclass, field
 
+from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import Client
-from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents, Kind
+from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents
 from helios_stream.analysis.incidents.kinds.served_secrets import is_on_offer, is_real, note_link, secret_of
+from helios_stream.analysis.incidents.kinds.table import EXPOSURE
 from helios_stream.analysis.incidents.known.secrets import SECRETS
-from helios_stream.analysis.incidents.limits import DAY_S, MINUTE_S
+from helios_stream.analysis.incidents.limits import MINUTE_S
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Site
 from helios_stream.analysis.incidents.wording import busiest_paths, who
@@ -19,7 +21,7 @@ from helios_stream.analysis.wording import counted, printable
 _MOST_DOUBTS = 32  # With so many downloads that hold up, an incident is settled.
 
 
-def _summary(incident: Incident) -> str:
+def summary(incident: Incident) -> str:
     first, *others = busiest_paths(incident.succeeded.values())
     if not others:
         return f"{who(incident)} downloaded {first}."
@@ -28,10 +30,6 @@ def _summary(incident: Incident) -> str:
     has_dropped = sum(one.requests for one in incident.succeeded.values()) < incident.requests
     more = "at least " * has_dropped + counted(len(others), "other file")
     return f"{who(incident)} downloaded {first} and {more}{under}."
-
-
-# The file is there until someone removes it, and scanners find it again within days.
-EXPOSURE = Kind("exposure", 7 * DAY_S, _summary)
 
 
 @dataclass(slots=True)
@@ -50,7 +48,7 @@ class Exposure:
         keys = [secret_of(signal.path), f"client {client.key}"]
         incident = incidents.sharing(EXPOSURE, keys)
         if incident is None:
-            incident = incidents.start(EXPOSURE, signal)
+            incident = incidents.start(EXPOSURE, signs.SERVED, signal)
             incident.raise_to("high", site.around(signal.path).describe())
             self.doubts[incident.id] = []
         _explain(incident, signal)

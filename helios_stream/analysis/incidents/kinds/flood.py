@@ -4,9 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import Client, Clients
-from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind
+from helios_stream.analysis.incidents.incident import Incident, Incidents
 from helios_stream.analysis.incidents.kinds.peaks import LEARNING_S, Peaks
+from helios_stream.analysis.incidents.kinds.table import FLOOD
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.limits import MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
@@ -36,13 +38,9 @@ _ALL = ""  # Stands for all pages together.
 Held = list[tuple[str, Signal]]  # Each with its client's key.
 
 
-def _summary(incident: Incident) -> str:
+def summary(incident: Incident) -> str:
     minutes = counted((incident.last_s - incident.first_s) // MINUTE_S + 1, "minute")
     return f"{who(incident)} sent {counted(incident.requests, 'request')} to {where(incident)} in {minutes}."
-
-
-# Floods come in pulses, some minutes apart.
-FLOOD = Kind("flood", 30 * MINUTE_S, _summary)
 
 
 @dataclass(slots=True)
@@ -102,7 +100,9 @@ class Flood:
         self.is_surging, unlike = True, self._unlike_visitors(clients)
         if flooded := self._flooded_paths(surging, unlike):
             first = next(one for _, one in unlike if _ALL in flooded or one.path in flooded)
-            incident = next(iter(incidents.of_kind(FLOOD)), None) or incidents.start(FLOOD, first)
+            incident = next(iter(incidents.of_kind(FLOOD)), None) or incidents.start(
+                FLOOD, signs.SURGE, first
+            )
             incident.raise_to("medium", self._reason(max(flooded, key=len)))
             incident.explain("Unlike visitors, the clients keep asking for one thing, or load no assets.")
             incident.add_keys(flooded)

@@ -11,8 +11,10 @@ from helios_stream.analysis.incidents.signals import Signal
 
 # People give up or reset their password well before this. One at a real browser gets twice the patience.
 ENOUGH, ENOUGH_IF_BROWSER = 10, 20
-_REGULAR = 1.2  # The longest of the middle half of a monitor's pauses, to the shortest.
-# A success excuses a user's slips. It must not excuse more, or a guesser could log in to its own account.
+# Tries are regular if the upper quartile of their gaps is at most this many times the lower.
+_REGULAR = 1.2
+# Up to this many wrong passwords do not count against a client that then signs in. With no limit, a guesser
+# could clear itself by signing in to an account of its own.
 _SLIPS = 5
 _MOST_HELD = 25  # More than any bar above.
 

@@ -3,12 +3,16 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
+from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
-from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind
+from helios_stream.analysis.incidents.incident import Incident, Incidents
 from helios_stream.analysis.incidents.kinds.guessers import FAILING, PASSING, UNCOUNTED, Guesser, Login
 from helios_stream.analysis.incidents.kinds.login_tries import ONWARDS, Try
+from helios_stream.analysis.incidents.kinds.table import GUESSING
 from helios_stream.analysis.incidents.known.logins import INSIDE, OUTSIDE
-from helios_stream.analysis.incidents.limits import DAY_S, MINUTE_S, make_room
+from helios_stream.analysis.incidents.limits import MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import page_key
 from helios_stream.analysis.incidents.wording import has_statuses, where, who
@@ -23,7 +27,7 @@ _LIKE_THE_GUESSERS, _FEW_PASSES = 0.1, 2
 _MOST_LOGINS, _MOST_GUESSERS, _MOST_WAITING = 200, 5000, 500
 
 
-def _summary(incident: Incident) -> str:
+def summary(incident: Incident) -> str:
     if not has_statuses(incident):
         outcome = "The log does not say how they were answered."
     elif incident.severity == "low":
@@ -33,10 +37,6 @@ def _summary(incident: Incident) -> str:
         outcome = {0: "None seems", 1: "One seems"}.get(got_in, f"{got_in} seem") + " to have got in."
     guesses = counted(incident.requests, "guess", "guesses")
     return f"{who(incident)} made {guesses} at {where(incident)}. {outcome}"
-
-
-# A botnet returns to a login every day or two, and is one attack all that time.
-GUESSING = Kind("guessing", 3 * DAY_S, _summary)
 
 
 class Success(NamedTuple):
@@ -100,7 +100,7 @@ class Guessing:
         elif INSIDE.search(page) and (last := guesser.held[-1]).status in ONWARDS:
             guesser.is_undecided = False
             guesser.statuses[last.status] -= 1
-            return self._success(last._replace(requests=1), guesser, client, incidents)
+            return self._success(replace(last, requests=1), guesser, client, incidents)
         return None
 
     def _count_try(self, key: str, signal: Signal, found: Try, client: Client, incidents: Incidents) -> None:
@@ -179,7 +179,7 @@ def _is_one_of_them(signal: Signal, login: Login, incident: Incident) -> bool:
 def _list(guesser: Guesser, incidents: Incidents) -> Incident:
     """Put a guesser's new tries into its login's incident."""
     incident = incidents.open.get(guesser.incident) or incidents.sharing(GUESSING, [guesser.login])
-    incident = incident or incidents.start(GUESSING, guesser.held[guesser.listed])
+    incident = incident or incidents.start(GUESSING, signs.GUESSES, guesser.held[guesser.listed])
     incident.add_keys([guesser.login])
     for signal in guesser.held[guesser.listed :]:
         incident.add(signal, guesser.is_shared)

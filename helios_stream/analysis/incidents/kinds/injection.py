@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 
+from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
-from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind, tool_key
+from helios_stream.analysis.incidents.incident import Incident, Incidents, tool_key
+from helios_stream.analysis.incidents.kinds.table import INJECTION
 from helios_stream.analysis.incidents.known.attack_text import ATTACK_TEXT, OWN
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
-from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, make_room, put_latest
+from helios_stream.analysis.incidents.limits import HOUR_S, make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Answer, Site, page_key
 from helios_stream.analysis.incidents.wording import has_statuses, where, who
@@ -25,7 +27,7 @@ _MOST_PAGES = 50
 _REACHED, _AIMED = "reached", "aimed"
 
 
-def _summary(incident: Incident) -> str:
+def summary(incident: Incident) -> str:
     kinds = sorted(
         (kind for kind in (*ATTACK_TEXT, OWN) if kind in incident.facts), key=incident.facts.__getitem__
     )
@@ -37,10 +39,6 @@ def _summary(incident: Incident) -> str:
     if not reached:
         return f"{sent} None went to pages that the site serves."
     return f"{sent} {reached:,} went to pages that the site serves. A log cannot show whether any worked."
-
-
-# People who work on a hole come back the next day.
-INJECTION = Kind("injection", DAY_S, _summary)
 
 
 @dataclass(slots=True)
@@ -96,7 +94,7 @@ class Injection:
         pages = [page_key(one.signal.path) for one in held]
         first = held[0].signal
         incident = incidents.sharing(INJECTION, pages) or incidents.continued_by(INJECTION, first)
-        incident = incident or incidents.start(INJECTION, first)
+        incident = incident or incidents.start(INJECTION, signs.PAYLOADS, first)
         incident.add_keys([tool_key(first)])
         incident.explain("The text has the syntax of an attack, and not just its words.")
         for attempt in held:

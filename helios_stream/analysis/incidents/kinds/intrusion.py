@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass, field
 
+from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
-from helios_stream.analysis.incidents.describe import Published
-from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents, Kind
+from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents
 from helios_stream.analysis.incidents.kinds.guessing import GOT_IN, Success
+from helios_stream.analysis.incidents.kinds.table import INTRUSION
 from helios_stream.analysis.incidents.known.logins import INSIDE
 from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS, STOCK_SCRIPT
-from helios_stream.analysis.incidents.limits import DAY_S, make_room
+from helios_stream.analysis.incidents.limits import make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.site import Site, is_among
 from helios_stream.analysis.incidents.wording import busiest_paths, who
@@ -27,25 +28,20 @@ _FUZZING = ("SQL", "script", "template")
 _REPEATS = 5
 _MOST_KEPT = 200
 _STOCK = re.compile(STOCK_SCRIPT)
-_FAILURES = "failures"
-_UNUSED = "No visitor had used that script."
+
+FAILURES = "failures"  # A fact of the incident.
 
 
-def _summary(incident: Incident) -> str:
+def login_summary(incident: Incident) -> str:
     path = busiest_paths(incident.succeeded.values())[0]
-    if _FAILURES in incident.facts:
-        failures = counted(incident.facts[_FAILURES], "failed try", "failed tries")
-        return f"{who(incident)} seems to have logged in at {path} after {failures}."
-    uses = counted(incident.requests, "time")
-    return f"{who(incident)} attacked the site and then ran {path} {uses}. {_UNUSED}"
+    failures = counted(incident.facts[FAILURES], "failed try", "failed tries")
+    return f"{who(incident)} seems to have logged in at {path} after {failures}."
 
 
-def is_script_use(incident: Published) -> bool:
-    """Whether it is an intrusion through a script, and not through a login."""
-    return incident["kind"] == INTRUSION.name and str(incident["summary"]).endswith(_UNUSED)
-
-
-INTRUSION = Kind("intrusion", DAY_S, _summary)
+def script_summary(incident: Incident) -> str:
+    path, uses = busiest_paths(incident.succeeded.values())[0], counted(incident.requests, "time")
+    # The console of release 1.1 tells a script from a login by the last sentence.
+    return f"{who(incident)} attacked the site and then ran {path} {uses}. No visitor had used that script."
 
 
 @dataclass(slots=True)
@@ -88,9 +84,9 @@ class Intrusion:
         signal, earlier = success.signal, self.entries.get(client.key)
         if earlier and signal.first_s - earlier.time_s <= MEMORY_S:
             return False
-        incident = incidents.start(INTRUSION, signal)
+        incident = incidents.start(INTRUSION, signs.LOGIN, signal)
         incident.add(signal, client.is_shared, has_succeeded=True)
-        incident.count_fact(_FAILURES, success.failures)
+        incident.count_fact(FAILURES, success.failures)
         if signal.status == success.usual_status:
             reason = "Right after this try, it was served a page that lies behind a login."
         else:
@@ -107,8 +103,8 @@ class Intrusion:
         )
         return True
 
-    def doubt(self, signal: Signal, is_try: bool, client: Client, incidents: Incidents) -> None:
-        """Take any signal of a client that is in `entries`."""
+    def look_again(self, signal: Signal, is_try: bool, client: Client, incidents: Incidents) -> None:
+        """Take any signal of a client that is in `entries`, and withdraw its login if that proves false."""
         entry = self.entries[client.key]
         incident = incidents.open.get(entry.incident)
         if incident is None or signal.first_s - entry.time_s > SETTLE_S:
@@ -153,7 +149,7 @@ class Intrusion:
             return
         if sum(one.client == client.key and one.with_input > 0 for one in self.scripts.values()) > _MOST_NEW:
             return
-        incident = incidents.start(INTRUSION, script.uses[0])
+        incident = incidents.start(INTRUSION, signs.NEW_SCRIPT, script.uses[0])
         incident.raise_to("high", f"The client was already in an incident of {' and '.join(client.accused)}.")
         incident.relate(client.accused.values())
         incident.explain("The script takes its input and answers, but no page links to it.")

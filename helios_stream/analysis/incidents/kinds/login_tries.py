@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from helios_stream.analysis.incidents.clients import Client
+from helios_stream.analysis.incidents.kinds.table import GUESSING, INTRUSION
 from helios_stream.analysis.incidents.known.logins import API, TOKEN, WORDPRESS
 from helios_stream.analysis.incidents.limits import make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal
@@ -119,7 +120,7 @@ def _exists_if_redirected(signal: Signal, site: Site) -> bool:
 def _at_unnamed(signal: Signal, answer: Answer, endpoint: Endpoint, client: Client, site: Site) -> Try | None:
     status, login = signal.status, page_key(signal.path)
     is_repeated = endpoint.repeaters > _FEW_REPEATERS * endpoint.posters
-    if is_repeated or signal.attack or client.accused.keys() - {"guessing", "intrusion"}:
+    if is_repeated or signal.attack or client.accused.keys() - {GUESSING.name, INTRUSION.name}:
         return None
     if signal.method != "POST":  # HTTP's own login. Passers-by meet it too, and scripts in a page.
         is_try = not signal.is_linked and client.served < _HAD_A_SESSION

@@ -6,8 +6,10 @@ Each thing that a client misses has a weight, by how unlike a dead link it is.
 import re
 from dataclasses import dataclass, field
 
+from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
-from helios_stream.analysis.incidents.incident import Incident, Incidents, Kind, tool_key
+from helios_stream.analysis.incidents.incident import Incident, Incidents, tool_key
+from helios_stream.analysis.incidents.kinds.table import PROBING
 from helios_stream.analysis.incidents.known.path_shapes import (
     ARTICLE,
     ASSET,
@@ -42,14 +44,10 @@ _WAVE, _WAVE_HALF_LIFE_S = 10, 5 * MINUTE_S
 _WORD = re.compile("[A-Za-z]{3,}")
 
 
-def _summary(incident: Incident) -> str:
+def summary(incident: Incident) -> str:
     examples = " and ".join(busiest_paths(incident.paths.values())[:2])
     probes = counted(incident.requests, "request")
     return f"{who(incident)} made {probes} for things that the site does not serve, such as {examples}."
-
-
-# Scanners come back within hours to finish a list.
-PROBING = Kind("probing", 6 * HOUR_S, _summary)
 
 
 @dataclass(slots=True)
@@ -141,7 +139,7 @@ class Probing:
             elif incident := incidents.continued_by(PROBING, signals[0]):
                 incident.explain("Its clients probe at the same time under the same name.")
             else:
-                incident = incidents.start(PROBING, signals[0])
+                incident = incidents.start(PROBING, signs.PROBES, signals[0])
                 incident.add_keys([tool_key(signals[0]), *names])
                 incident.explain("No visitor was served these paths, and they are unlike dead links.")
                 if answer is Answer.CATCH_ALL:

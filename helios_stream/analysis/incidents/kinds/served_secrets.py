@@ -93,7 +93,7 @@ def _is_catch_all(signal: Signal, site: Site) -> bool:
 
 
 def _has_twin(signal: Signal, site: Site) -> bool:
-    """Whether the answer has the size of one that this file cannot be."""
+    """Whether an unrelated path gave an answer of this size."""
     path, size = signal.path, signal.size
     # A rule for a prefix gives the same page for all that starts with it, as /login does for /login-app/.env.
     prefixes = (path[:end] for end in range(2, path.rfind("/") + 1) if not path[end].isalnum())

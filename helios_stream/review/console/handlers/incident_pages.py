@@ -43,7 +43,7 @@ def incident(call: Call) -> web.Response:
     return page(
         call,
         "incident.html",
-        f"{found.kind.capitalize()} on {found.entity}",
+        f"{found.sign.title} on {found.entity}",
         listed=found,
         index=index,
         standings=call.backend.standings(),
