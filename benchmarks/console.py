@@ -16,7 +16,7 @@ import orjson
 
 from helios_stream import Settings
 from helios_stream.analysis.records import iso
-from helios_stream.analysis.summary import summarise
+from helios_stream.analysis.summary import in_parts, summarise
 from helios_stream.scanning.file_scan import FileScan
 from helios_stream.simulator import Simulation, render
 from helios_stream.stream.kafka.clients import Kafka, Topics
@@ -41,7 +41,7 @@ def one_window(folder):
         point = {"window_start": iso(FIRST), "observed": 500, "expected": 2.0}
         alert = {"id": f"{number:012x}", "pattern": {"method": "PUT"}, "score": 9.0, "known_threat": False}
         record["alerts"] = [alert | point | {"first_seen": iso(FIRST), "timeline": [point] * 24}]
-    return records, summarise(FIRST, closed, Settings(), {"entities": len(records)})
+    return records, in_parts(summarise(FIRST, closed, Settings(), {}) | {"entities": len(records)})
 
 
 def publish(kafka, records, parts):

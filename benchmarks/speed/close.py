@@ -13,7 +13,7 @@ from helios_stream.analysis.alerts import History
 from helios_stream.analysis.cells import label_columns
 from helios_stream.analysis.counting import new_dictionary, to_cells
 from helios_stream.analysis.records import close_window
-from helios_stream.analysis.summary import summarise
+from helios_stream.analysis.summary import in_parts, summarise
 
 WINDOWS = 11
 
@@ -30,7 +30,8 @@ def main(cells):
         began = time.monotonic()
         closed = close_window(3600 * window, to_cells([part], settings), history, [], settings)
         written = [
-            orjson.dumps(one) for one in closed.records + summarise(closed.start, closed, settings, {})
+            orjson.dumps(one)
+            for one in closed.records + in_parts(summarise(closed.start, closed, settings, {}))
         ]
         written += history.changes().values()
         seconds = time.monotonic() - began

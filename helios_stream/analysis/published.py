@@ -3,6 +3,7 @@
 They are plain dicts when the program runs. schemas/record.json and docs/records.md describe the fields.
 """
 
+from collections.abc import Sequence
 from typing import Any, Literal, NotRequired, TypedDict
 
 Labels = dict[str, str]  # A label for each category.
@@ -78,14 +79,14 @@ class Record(TypedDict):
 class Ordering(TypedDict):
     """Entities in rank order under one combination. A long ordering takes several of these."""
 
-    labels: list[str]
+    labels: Sequence[str]
     entities: list[str]
     values: list[float]
     ranks: list[int]
 
 
 class SimilarCombination(TypedDict):
-    labels: list[str]
+    labels: Sequence[str]
     value: float
     rank: int
     of: int
@@ -95,7 +96,7 @@ class Similar(TypedDict):
     """The combinations in which an entity ranks most like it does in one of its recommendations."""
 
     entity: str
-    labels: list[str]
+    labels: Sequence[str]
     like: list[SimilarCombination]
 
 
@@ -108,7 +109,7 @@ class OffsetSpan(TypedDict):
 class SummarySource(TypedDict):
     """Where a window's requests are in the log, and the settings that they were read with."""
 
-    topic: str | None
+    topic: str
     settings: dict[str, Any]
     offsets: list[OffsetSpan]
 
@@ -143,4 +144,4 @@ class Summary(SummaryPart, WorkerFacts):
     requests: int
     alerts: int
     overflow: int
-    baseline: list[Labels]
+    baseline: list[dict[str, Sequence[str]]]  # For each of its rules, the labels of each category.

@@ -1,4 +1,4 @@
-"""An agent's table in RocksDB. It is a cache: Kafka can rebuild all of it."""
+"""An engine's table in RocksDB. It is a cache: the changelog and the journal can rebuild all of it."""
 
 import logging
 import shutil
@@ -11,8 +11,7 @@ from typing import Any, Generic, TypeVar
 from rocksdict import DBCompressionType, Options, Rdict, ReadOptions, WriteBatch
 
 from helios_stream.errors import HeliosError
-from helios_stream.stream.state.changelog_topic import Checkpoint
-from helios_stream.stream.state.directory import unwritable
+from helios_stream.live.state.versioned import Checkpoint
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +22,14 @@ class DamagedError(Exception):
     """The table cannot be trusted. Clear it and rebuild."""
 
     def report(self) -> None:
-        log.warning("The state directory is damaged (%s). Rebuilding it from Kafka.", self)
+        log.warning("The state directory is damaged (%s). Rebuilding it.", self)
+
+
+def unwritable(path: Path, cause: object) -> HeliosError:
+    return HeliosError(
+        f"Cannot write to {path}: {cause}. Make room or choose another --state-dir, then start again. "
+        "Nothing is lost: the worker goes on from its last commit."
+    )
 
 
 class Table(ABC, Generic[C]):

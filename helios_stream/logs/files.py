@@ -128,7 +128,7 @@ class LogFiles:
 
 
 # `zstd --long` writes windows of up to 2 GB, which the library refuses by default.
-_ZSTD_OPTIONS = {zstd.DecompressionParameter.window_log_max: 31}
+_ZSTD_OPTIONS: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
 _OPENERS: list[tuple[bytes | tuple[bytes, ...], Callable[[Any], Any]]] = [
     (b"\x1f\x8b", gzip.open),
     (tuple(b"BZh%d" % level for level in range(1, 10)), bz2.open),

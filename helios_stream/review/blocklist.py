@@ -18,9 +18,9 @@ from helios_stream.analysis.incidents.verdicts import Request, Verdicts, is_for_
 from helios_stream.analysis.records import from_iso, iso
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.errors import SettingsError
+from helios_stream.live.state.incident_message import IncidentMessage
 from helios_stream.logs.advice import shown
 from helios_stream.settings import cdns
-from helios_stream.stream.state.incident_topic import IncidentMessage
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from confluent_kafka import KafkaException
 
+from helios_stream.live.changelog import CHECKPOINT
 from helios_stream.live.state.counts_message import CountsMessage
 from helios_stream.live.state.progress import Accounting
 from helios_stream.live.state.signals_message import SignalsMessage
@@ -13,7 +14,6 @@ from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.kafka.transactions import Outgoing, deliver
 from helios_stream.stream.state import state_topic
-from helios_stream.stream.state.changelog_topic import CHECKPOINT
 from helios_stream.stream.watch import agent as watch
 
 _WAIT_S = 0.05

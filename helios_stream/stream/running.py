@@ -2,29 +2,27 @@
 
 import asyncio
 import logging
-import os
-import re
 import shutil
-import socket
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 
 from aiohttp import web
-from aiohttp.http_exceptions import HttpProcessingError
 from confluent_kafka import KafkaException
 
 from helios_stream.analysis.counting import fields
 from helios_stream.analysis.incidents import signals
 from helios_stream.errors import HeliosError, SettingsError
+from helios_stream.live.clock import SYSTEM_CLOCK
 from helios_stream.live.monitoring.endpoints import add_endpoints
 from helios_stream.live.monitoring.health import Health
 from helios_stream.live.monitoring.metrics import Metrics
+from helios_stream.live.server import serve, url_for_links
+from helios_stream.live.services import Services
 from helios_stream.logs.reader import Reader
 from helios_stream.review.console import add_console
 from helios_stream.settings import Settings
-from helios_stream.settings.types import host_and_port
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topics import prepare_topics
 from helios_stream.stream.old_logs import learn_from_files
@@ -37,13 +35,6 @@ log = logging.getLogger(__name__)
 # The other agents let go of the interpreter in each of their many calls to Polars. With the usual 5 ms to get
 # it back from a busy watch agent, a batch took six times as long.
 _SWITCH_S = 0.0003
-_EVERY_ADDRESS = re.compile(r"(?<=//)(?:0\.0\.0\.0|\[::\])")
-
-# aiohttp logs a request that it cannot parse, with the offending line, which may hold the token.
-_http_log = logging.getLogger(f"{__name__}.http")
-_http_log.addFilter(
-    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
-)
 
 
 def run(settings: Settings, *, stop: threading.Event | None = None) -> None:
@@ -64,14 +55,14 @@ def run(settings: Settings, *, stop: threading.Event | None = None) -> None:
 def serve_console(kafka: Kafka, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
     """Serve the console alone, with no agents, until `stop` is set. `on_ready` is given its address."""
 
-    async def serve() -> None:
+    async def serve_until_stopped() -> None:
         async with AsyncExitStack() as stack:
             app = web.Application()
             add_console(app, kafka)
-            on_ready(await _serve(app, kafka.settings.http, stack))
+            on_ready(await serve(app, kafka.settings.http, stack))
             await _relay(stop, asyncio.Event())
 
-    asyncio.run(serve())
+    asyncio.run(serve_until_stopped())
 
 
 async def _run(settings: Settings, stop: threading.Event) -> None:
@@ -79,7 +70,7 @@ async def _run(settings: Settings, stop: threading.Event) -> None:
     if not settings.topic:
         raise SettingsError("Say which topic holds the logs: --topic NAME.")
     reader = Reader(settings, fields(settings), signals.FIELDS if settings.incidents else ())
-    health, metrics = Health(), Metrics()
+    health, metrics = Health(), Metrics(SYSTEM_CLOCK)
     health.report("worker", "starting")
     metrics.window_s.set(settings.window)
     metrics.lateness_s.set(settings.lateness_s)
@@ -97,12 +88,15 @@ async def _run(settings: Settings, stop: threading.Event) -> None:
             console = settings.console_url
             if settings.http != "off":
                 add_console(app, kafka)
-                log.info("Serving on %s", served := await _serve(app, settings.http, stack))
-                console = console or _EVERY_ADDRESS.sub(socket.gethostname(), served)
+                log.info("Serving on %s", served := await serve(app, settings.http, stack))
+                console = console or url_for_links(served)
             if settings.history:  # This may take long, so the probes are answered by now.
                 await asyncio.to_thread(learn_from_files, kafka, settings.topic, reader, stop)
             worker = Worker(
-                kafka, Setup(settings.topic, reader, directory, watched, console), health, metrics
+                kafka,
+                Setup(settings.topic, reader, directory, watched, console),
+                health,
+                Services(settings, SYSTEM_CLOCK, metrics),
             )
         except KafkaException as failure:
             raise HeliosError(f"Kafka did not answer: {kafka.explain(failure)}. Try again.") from None
@@ -132,29 +126,6 @@ def _prepare_incidents(kafka: Kafka, topic: str, directory: StateDirectory, metr
         )
         metrics.incidents.unavailable.set(1)
         return 0
-
-
-async def _serve(app: web.Application, address: str, stack: AsyncExitStack) -> str:
-    # A link can name eight labels of 256 characters, each of which takes up to 12 bytes.
-    runner = web.AppRunner(
-        app,
-        logger=_http_log,
-        access_log=None,
-        max_line_size=65_536,
-        max_field_size=65_536,
-        shutdown_timeout=1,
-    )
-    await runner.setup()
-    stack.push_async_callback(runner.cleanup)
-    try:
-        await web.TCPSite(runner, *host_and_port(address)).start()
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise HeliosError(
-            f"Cannot listen on {address}: {cause}. Choose another with --http, or off."
-        ) from None
-    host, port = runner.addresses[0][:2]
-    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 
 
 async def _relay(stop: threading.Event, stopping: asyncio.Event) -> None:

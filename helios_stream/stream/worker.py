@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 from helios_stream.errors import DrainStoppedError
 from helios_stream.live.monitoring.health import Health
-from helios_stream.live.monitoring.metrics import Metrics
 from helios_stream.live.notify.notifier import Notifier
 from helios_stream.live.notify.receivers import Receiver, incident_receivers, receivers
+from helios_stream.live.services import Services
 from helios_stream.logs.reader import Reader
 from helios_stream.stream.claims.election import Election
 from helios_stream.stream.claims.source import ClaimedSource
@@ -22,11 +22,12 @@ from helios_stream.stream.drain import Drain
 from helios_stream.stream.faust_app import Agents
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.failures import ForbiddenError
+from helios_stream.stream.notify.notifiers import notifier_for
 from helios_stream.stream.rank import agent as rank
 from helios_stream.stream.stage import Forbidden, Stage
 from helios_stream.stream.state.directory import StateDirectory
 from helios_stream.stream.watch import agent as watch
-from helios_stream.stream.watch.horizon import Horizon
+from helios_stream.stream.watch.horizon import HorizonFinder
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +57,9 @@ class Setup(NamedTuple):
 class Worker:
     """Make it inside the running event loop, once the topics exist."""
 
-    def __init__(self, kafka: Kafka, setup: Setup, health: Health, metrics: Metrics) -> None:
-        topic, directory = setup.topic, setup.directory
+    def __init__(self, kafka: Kafka, setup: Setup, health: Health, services: Services) -> None:
+        topic, directory, metrics = setup.topic, setup.directory, services.metrics
+        self._services = services
         self._kafka, self._topic, self._health, self._metrics = kafka, topic, health, metrics
         self._agents = Agents(kafka.settings.app_id, directory.table.parent)
         # The agents finish first: they commit before their sources leave the groups.
@@ -75,7 +77,7 @@ class Worker:
         self._prepare = partial(counting.run, count.prepare)
 
         rank_source = self._elect(rank.GROUP, kafka.topics.counts, 1, rank.MOST_MESSAGES)
-        self._add_agent("rank", rank_source, rank.RankAgent(kafka, topic, directory.table, metrics, health))
+        self._add_agent("rank", rank_source, rank.RankAgent(kafka, topic, directory.table, services, health))
         self._every(_MONITOR_EVERY_S, self._stage("monitor"), self._monitor)
         for receiver in receivers(kafka.settings):
             self._add_notifier(receiver)
@@ -87,11 +89,11 @@ class Worker:
 
     def _add_incidents(self, console: str | None) -> None:
         kafka, forbidden = self._kafka, self._give_up_incidents
-        horizon = Horizon(kafka, self._topic, Counted(kafka, self._topic, self._log_source).short_of)
+        horizon = HorizonFinder(kafka, self._topic, Counted(kafka, self._topic, self._log_source).short_of)
         self._every(0, self._stage("watch horizon"), horizon.step)
         source = self._elect(watch.GROUP, kafka.topics.signals, self._watched, watch.MOST_MESSAGES, forbidden)
         path = self._directory.signal_tables
-        agent = watch.WatchAgent(kafka, self._watched, path, horizon, self._metrics, self._health)
+        agent = watch.WatchAgent(kafka, self._watched, path, horizon, self._services, self._health)
         self._add_agent("watch", source, agent, forbidden)
         for receiver in incident_receivers(kafka.settings, console):
             self._add_notifier(receiver, partial(self._give_up_receiver, receiver))
@@ -133,7 +135,7 @@ class Worker:
         return ClaimedSource(self._kafka, election, most_messages)
 
     def _add_notifier(self, receiver: Receiver, forbidden: Forbidden = None) -> None:
-        notifier = Notifier(self._kafka, receiver, self._metrics)
+        notifier = notifier_for(self._kafka, receiver, self._services)
         self._notifiers[notifier] = stage = self._stage(notifier.name, notifier.close, forbidden)
         self._every(0, stage, notifier.step)
 

@@ -6,7 +6,7 @@ import pytest
 
 from helios_stream import Settings
 from helios_stream.analysis import counting
-from helios_stream.analysis.summary import summarise
+from helios_stream.analysis.summary import in_parts, summarise
 from helios_stream.analysis.verdicts import Verdict
 from tests.support.closing import START, close, counts_of, records_of
 
@@ -71,7 +71,7 @@ def test_no_record_or_summary_outgrows_a_message():
     rows = [("big", *[f"{long}{n}"] * 8, 1) for n in range(200)]
     rows += [(f"{long}{n}", *["common"] * 8, n + 1) for n in range(1500)]
     closed = close(rows, settings)
-    parts = summarise(START, closed, settings, {})
+    parts = in_parts(summarise(START, closed, settings, {}))
     assert max(len(orjson.dumps(one)) for one in closed.records + parts) < 1_000_000
     assert [record["entity"] for record in closed.records if record["truncated"]] == ["big"]
     assert [(part["part"], part["parts"]) for part in parts] == [(n, len(parts)) for n in range(len(parts))]
@@ -82,7 +82,7 @@ def test_no_record_or_summary_outgrows_a_message():
 def test_the_summary_has_orderings_and_similar_combinations():
     settings = Settings(top_k=1, **ONE)
     rows = [*SITES, ("site-0", "HEAD", 2), ("site-0", "TRACE", 1), ("site-1", "TRACE", 2)]
-    (summary,) = summarise(START, close(rows, settings), settings, {})
+    (summary,) = in_parts(summarise(START, close(rows, settings), settings, {}))
     assert summary["baseline"] == [{"method": ["GET"]}]
     assert summary["orderings"][0] == {
         "labels": ("GET",),

@@ -16,10 +16,10 @@ from helios_stream.cli.main import COMMANDS, helios
 from helios_stream.live.monitoring.metrics import Metrics
 from helios_stream.live.notify.incident_bodies import alertmanager_body, webhook_body
 from helios_stream.live.notify.incident_notice import IncidentNotice
+from helios_stream.live.state.incident_message import Context, IncidentMessage
 from helios_stream.logs.formats.parser import FORMAT_NAMES
 from helios_stream.review.console.routes import ROUTES
 from helios_stream.stream.kafka.clients import Topics
-from helios_stream.stream.state.incident_topic import Context, IncidentMessage
 from tests.logs.samples import VHOST
 from tests.support.incidents import incidents_of, probes
 

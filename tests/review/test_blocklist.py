@@ -3,8 +3,8 @@ import pytest
 from helios_stream import SettingsError
 from helios_stream.analysis.records import iso
 from helios_stream.analysis.verdicts import Verdict
+from helios_stream.live.state.incident_message import Context, IncidentMessage
 from helios_stream.review.blocklist import Choice, attackers, write
-from helios_stream.stream.state.incident_topic import Context, IncidentMessage
 from tests.support.traffic import HOUR, T0
 
 ATTACKER = "203.0.113.9"

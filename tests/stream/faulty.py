@@ -25,11 +25,11 @@ from confluent_kafka import OFFSET_INVALID, Consumer
 from confluent_kafka.admin import AdminClient, ListOffsetsResultInfo
 
 from helios_stream.cli.main import main
+from helios_stream.live.rank import engine as rank_engine
 from helios_stream.live.rank.window_table import WindowTable
 from helios_stream.live.watch import entity
 from helios_stream.stream.kafka import clients
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.rank import agent as rank_agent
 
 LAUNCHER = [sys.executable, __file__]
 STEPS = [
@@ -171,7 +171,7 @@ def install():
 
     Kafka.producer, WindowTable.save = producer, faulty_save
     entity.STORE_AFTER_S = float(os.environ.get("STORE_AFTER_S", entity.STORE_AFTER_S))
-    rank_agent.PARK_AFTER_S = float(os.environ.get("PARK_AFTER_S", rank_agent.PARK_AFTER_S))
+    rank_engine.PARK_AFTER_S = float(os.environ.get("PARK_AFTER_S", rank_engine.PARK_AFTER_S))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from helios_stream.cli.printing.terminal import Terminal, print_json
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.settings import Settings
 from helios_stream.stream.kafka.topic_reader import TopicReader
-from helios_stream.stream.state.incident_topic import IncidentMessage, need_incidents
+from helios_stream.stream.state.incident_topic import incident_in, need_incidents
 
 
 @click.command()
@@ -60,13 +60,15 @@ def _show_records(only_alerts: bool, terminal: Terminal, as_json: bool, messages
 def _show_incidents(terminal: Terminal, as_json: bool, messages: Iterable[Message]) -> None:
     for message in messages:
         try:
-            found = IncidentMessage.of(message)
+            found = incident_in(message)
         except ValueError:
             warn(f"Skipped offset {message.offset()} of {message.topic()}: Helios did not write it.")
             continue
-        withdrawn = {"id": found.id, "entity": found.context.entity, "kind": found.context.kind}
-        incident = found.incident or {"schema": SCHEMA, **withdrawn, "status": "withdrawn"}
+        entity, kind = found.context.entity, found.context.kind
         if as_json:
-            print_json([incident])
+            withdrawn = {"schema": SCHEMA, "id": found.id, "entity": entity, "kind": kind}
+            print_json([found.incident or withdrawn | {"status": "withdrawn"}])
+        elif found.incident:
+            terminal.incident_change(found.incident)
         else:
-            terminal.incident_change(incident)
+            terminal.withdrawal(kind, found.id, entity)

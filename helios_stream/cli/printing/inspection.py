@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from helios_stream.analysis.incidents.published import PublishedIncident
+from helios_stream.analysis.incidents.published import PublishedPath
 from helios_stream.analysis.records import iso
 from helios_stream.analysis.wording import counted, percent
 from helios_stream.cli.printing.terminal import SEVERITY_STYLES, Terminal, pattern
@@ -92,7 +92,7 @@ def _section(terminal: Terminal, title: str, lines: Sequence[str]) -> None:
         terminal.line(f"  {shown(line, 600)}")
 
 
-def _requests(terminal: Terminal, title: str, rows: Sequence[PublishedIncident]) -> None:
+def _requests(terminal: Terminal, title: str, rows: Sequence[PublishedPath]) -> None:
     lines = [
         f"{one['requests']:7,}  {one['status'] or '':3}  {one['method'] or '':4}  {one['path']}"
         for one in rows

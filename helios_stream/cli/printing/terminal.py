@@ -62,7 +62,8 @@ class Terminal:
             return
         names = ["severity", "kind", "entity", "first_seen", "last_seen", "status", "id"]
         rows = [[name.replace("_", " ") for name in names]]
-        rows += [[shown(one[name], _LABEL_CHARS) for name in names] for one in incidents]
+        fields: Sequence[Mapping[str, Any]] = incidents
+        rows += [[shown(one[name], _LABEL_CHARS) for name in names] for one in fields]
         head, *lines = _aligned(rows, [False] * len(names))
         self.line(head, "dim")
         for incident, line in zip(incidents, lines, strict=True):
@@ -75,13 +76,14 @@ class Terminal:
 
     def incident_change(self, incident: PublishedIncident) -> None:
         """Two lines, for a list that grows."""
-        where = f"{incident['kind']:9}  {shown(incident['id'])}  {shown(incident['entity'], 80)}"
-        if incident["status"] == "withdrawn":
-            self.line(f"{'':20}  {'withdrawn':13}  {where}", "dim")
-            return
+        where = _where(incident["kind"], incident["id"], incident["entity"])
         head = f"{incident['last_seen']}  {incident['status']:5}  {incident['severity']:6}  {where}"
         self.line(head + "  known threat" * incident["known_threat"], SEVERITY_STYLES[incident["severity"]])
         self.line(f"  {shown(incident['summary'], 600)}")
+
+    def withdrawal(self, kind: str, incident_id: str, entity: str) -> None:
+        """A line in the same list, for an incident that was taken back."""
+        self.line(f"{'':20}  {'withdrawn':13}  {_where(kind, incident_id, entity)}", "dim")
 
     def recommendations(
         self, records: Sequence[Record], entity_field: str = "entity", most: int | None = None
@@ -143,6 +145,10 @@ def print_json(objects: Iterable[object]) -> None:
 _CONTROLS = {
     code: f"\\u{code:04x}" for code in (*range(0x7F, 0xA0), *range(0x2028, 0x202F), *range(0x2066, 0x206A))
 }
+
+
+def _where(kind: str, incident_id: str, entity: str) -> str:
+    return f"{kind:9}  {shown(incident_id)}  {shown(entity, 80)}"
 
 
 def _aligned(cells: Sequence[Sequence[str]], right: Sequence[bool]) -> Iterator[str]:

@@ -1,1 +1,1 @@
-"""To be described."""
+"""Turns a batch of requests into partial counts and signals."""

@@ -1,4 +1,4 @@
-"""What the count agent has read since its last commit. No I/O."""
+"""The counts, signals and rejects of all that has been read since the last commit. No I/O."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -7,6 +7,8 @@ import orjson
 import polars as pl
 
 from helios_stream.analysis.counting import add_up, count, new_dictionary, window_of
+from helios_stream.analysis.incidents.signals import to_signals
+from helios_stream.live.count.lines import MessageLines
 from helios_stream.live.state.counts_message import (
     Advance,
     Arrival,
@@ -20,7 +22,6 @@ from helios_stream.live.state.delays import IN_ORDER_WITHIN_S, MAX_WAIT_S
 from helios_stream.live.state.watermarks import MAX_AHEAD_S, RECENT_EVENTS
 from helios_stream.logs.reader import Batch
 from helios_stream.settings import Settings
-from helios_stream.stream.kafka.message_lines import MessageLines
 
 REJECT_SCHEMA = 1
 
@@ -36,6 +37,16 @@ _ARRIVAL = (
     pl.col("newest").max(),
     pl.col("trailing").max().fill_null(pl.col("newest").max()),
 )
+
+
+def signals_of(requests: pl.DataFrame, settings: Settings, now: float) -> pl.DataFrame | None:
+    """Give the signals of requests that were read just now, or None if no request has a path."""
+    if requests["#path"].null_count() == len(requests):
+        return None
+    # No zone is this far ahead. Waiting for such a time would hide an attack for as long.
+    stamp = pl.col("#time")
+    stamps = pl.when(stamp <= int(now) + MAX_AHEAD_S).then(stamp).otherwise(int(now))
+    return to_signals(requests.with_columns(stamps), settings)
 
 
 class PendingCounts:
@@ -90,7 +101,7 @@ class PendingCounts:
             advance.offset = max(advance.offset, offset)
 
     def messages(self, now: float, topic_id: str) -> Iterator[bytes]:
-        """The values for the counts topic."""
+        """Give the messages of counts."""
         parts = (
             part
             for window, spans in sorted(self._spans.items())
@@ -139,12 +150,14 @@ class PendingCounts:
             lines=1,
             text=pl.col("text").str.head(_REJECT_CHARS),
         )
-        if len(rejects) > _REJECTS_AT_ONCE:  # One for each would outlast the transaction's timeout.
+        if (
+            len(rejects) > _REJECTS_AT_ONCE
+        ):  # A message for each line would outlast the transaction's timeout.
             by_message = rejects.group_by("partition", "offset", "reason", maintain_order=True)
             rejects = by_message.agg(pl.col("line", "text").first(), pl.col("lines").sum())
-        head = {"schema": REJECT_SCHEMA, "topic": self._settings.topic}
+        shared = {"schema": REJECT_SCHEMA, "topic": self._settings.topic}
         rows = rejects.select("partition", "offset", "line", "lines", "reason", "text").iter_rows(named=True)
-        self.rejects += [orjson.dumps(head | row) for row in rows]
+        self.rejects += [orjson.dumps(shared | row) for row in rows]
 
     def _cells(self, window: int) -> pl.DataFrame | None:
         parts = self._counts[window]

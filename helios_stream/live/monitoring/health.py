@@ -1,8 +1,9 @@
 """Tells a stuck worker from a quiet one: a quiet worker's stages keep finishing empty steps."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from helios_stream.live.clock import SYSTEM_CLOCK
 
 STUCK_AFTER_S = 180
 
@@ -10,7 +11,7 @@ STUCK_AFTER_S = 180
 class Health:
     """Threads may share it."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, clock: Callable[[], float] = SYSTEM_CLOCK.monotonic) -> None:
         self._clock = clock
         self._busy_since: dict[str, float] = {}
         self._problems: dict[str, str] = {}

@@ -1,7 +1,6 @@
 """The watch agent's metrics. Each worker has those of its own partitions, so add them up."""
 
 import collections
-import time
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
@@ -12,12 +11,13 @@ from prometheus_client.registry import Collector
 
 from helios_stream.analysis.incidents.incident import SEVERITIES
 from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.live.clock import Clock
 
 _LABELS = ["kind", "severity"]
 
 
 class Share(NamedTuple):
-    """One partition's figures. All that the log topic held at `done_at` has been judged."""
+    """One partition's figures. Every line that was written before `done_at` has been judged."""
 
     entities: int
     open: collections.Counter[tuple[str, str]]
@@ -25,7 +25,8 @@ class Share(NamedTuple):
 
 
 class IncidentMetrics(Collector):
-    def __init__(self, registry: CollectorRegistry) -> None:
+    def __init__(self, registry: CollectorRegistry, clock: Clock) -> None:
+        self._clock = clock
         self._shares: dict[int, Share] = {}
         registry.register(self)
 
@@ -53,7 +54,9 @@ class IncidentMetrics(Collector):
         self.partitions = gauge("watch_partitions", "Partitions of the signals topic that this worker holds.")
         self._signals = counter("signals", "Signals that the watch agent has read.")
         self._late = counter("signals_late", "Those of them that came too late to be put in their place.")
-        self.failures = counter("watch_failures", "Times that an entity had to be learned afresh.")
+        self.failures = counter(
+            "watch_failures", "Times that signals could not be judged, or an entity's state was damaged."
+        )
 
     def take(self, signals: int, late: int) -> None:
         self._signals.inc(signals)
@@ -62,7 +65,7 @@ class IncidentMetrics(Collector):
     def raised(self, kind: str, severity: str, since_s: int | None) -> None:
         self._raised.labels(kind, severity).inc()
         if since_s is not None:
-            self._delay.observe(max(time.time() - since_s, 0))
+            self._delay.observe(max(self._clock.time() - since_s, 0))
 
     def show(self, partition: int, share: Share) -> None:
         self._shares = self._shares | {partition: share}
@@ -81,5 +84,5 @@ class IncidentMetrics(Collector):
         yield GaugeMetricFamily(
             "helios_watch_delay_seconds",
             "The time since all that the log topic held had been counted and judged.",
-            max((time.time() - share.done_at for share in shares), default=0),
+            max((self._clock.time() - share.done_at for share in shares), default=0),
         )

@@ -1,6 +1,5 @@
 """The metrics, each once. No label takes its value from a log."""
 
-import time
 from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -8,6 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from helios_stream.analysis.published import Summary
+from helios_stream.live.clock import SYSTEM_CLOCK, Clock
 from helios_stream.live.monitoring.incident_metrics import IncidentMetrics
 from helios_stream.live.state.progress import Progress
 from helios_stream.version import __version__
@@ -36,14 +36,15 @@ _GAUGES = {
 class Metrics(Collector):
     """What `collect` gives describes the whole pipeline, and only the active rank agent has it."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._clock = clock
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self._values: dict[str, float] = {}
         self._delays: dict[str, float] = {}
         self._watermark: float | None = None
         registry.register(self)
-        self.incidents = IncidentMetrics(registry)
+        self.incidents = IncidentMetrics(registry, clock)
 
         def counter(name: str, text: str, **labels: tuple[str, ...]) -> Counter:
             made = Counter(f"helios_{name}", text, list(labels), registry=registry)
@@ -94,7 +95,7 @@ class Metrics(Collector):
         self._overflow.inc(summary["overflow"])
         self._records.inc(summary["entities"])
         self._alerts.inc(summary["alerts"])
-        self._last.set_to_current_time()
+        self._last.set(self._clock.time())
         self._close.observe(seconds)
 
     def show_time(self, watermark: float, wait_s: float) -> None:
@@ -111,13 +112,13 @@ class Metrics(Collector):
             self._values, self._delays, self._watermark = {}, {}, None
             return
         if self._watermark is not None:
-            self._delays["watermark_delay_seconds"] = time.time() - self._watermark
+            self._delays["watermark_delay_seconds"] = self._clock.time() - self._watermark
         cells = sum(sum(window.rows) for window in progress.windows.values())
         self._values = (
             progress.accounting.model_dump()
             | self._delays
             | {"open_windows": len(progress.windows), "open_cells": cells}
-            | {"off_time_entities": len(progress.delays.recent(time.time(), _OFF_TIME_FOR_S))}
+            | {"off_time_entities": len(progress.delays.recent(self._clock.time(), _OFF_TIME_FOR_S))}
         )
 
     def collect(self) -> Iterator[Metric]:

@@ -1,1 +1,1 @@
-"""To be described."""
+"""Sends alerts and incidents to Alertmanager, webhooks and Slack. Start at notifier.py."""

@@ -1,18 +1,18 @@
-"""What a receiver is fed from: the alerts on the recommendations topic, or the incidents topic."""
+"""What a receiver is fed from: the alerts in the records, or the incidents."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from confluent_kafka import Message
 from pydantic import ValidationError
 
 from helios_stream.analysis.incidents.incident import reaches
-from helios_stream.live.notify.firing import Firing, in_requests
+from helios_stream.live.notify.firing import Firing, ReadRecords, in_requests
 from helios_stream.live.notify.incident_notice import IncidentNotice, notice_of
 from helios_stream.live.notify.notice import Notice
+from helios_stream.live.notify.outbox import PublishedResult
 from helios_stream.live.notify.receivers import Receiver
-from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.state.incident_topic import IncidentMessage, IncidentTopic
+from helios_stream.live.state.incident_message import IncidentMessage
+from helios_stream.settings import Settings
 
 
 class TooOldError(Exception):
@@ -22,10 +22,8 @@ class TooOldError(Exception):
 class Feed(Protocol):
     """For one thread."""
 
-    topic: str
-
-    def choose(self, message: Message) -> Any:
-        """The notice to send, or None. Raises TooOldError, or ValueError for a message of another kind."""
+    def choose(self, result: PublishedResult) -> Any:
+        """The notice to send, or None. Raises TooOldError, or ValueError for a result of another kind."""
 
     def reminders(self, sent_to: Mapping[int, int], now: float) -> list[list[object]]:
         """Bodies with all that is firing. `sent_to` has the next offsets of this worker's partitions."""
@@ -33,20 +31,21 @@ class Feed(Protocol):
     def close(self) -> None: ...
 
 
-def feed_for(kafka: Kafka, receiver: Receiver) -> Feed:
-    return _IncidentFeed(kafka, receiver) if receiver.least else _AlertFeed(kafka)
+class OpenIncidents(Protocol):
+    def all(self) -> list[IncidentMessage]: ...
+    def close(self) -> None: ...
 
 
-class _AlertFeed:
-    def __init__(self, kafka: Kafka) -> None:
-        self.topic, self._settings, self._firing = kafka.topics.recommendations, kafka.settings, Firing(kafka)
+class AlertFeed:
+    def __init__(self, settings: Settings, read_records: ReadRecords) -> None:
+        self._settings, self._firing = settings, Firing(settings, read_records)
 
-    def choose(self, message: Message) -> Notice | None:
+    def choose(self, result: PublishedResult) -> Notice | None:
         try:
-            notice = Notice.model_validate_json(message.value() or b"")
+            notice = Notice.model_validate_json(result.value or b"")
         except ValidationError:
             raise ValueError("record") from None
-        if notice.alerts and not notice.is_current(message.timestamp()[1] / 1000, self._settings):
+        if notice.alerts and not notice.is_current(result.published_at, self._settings):
             raise TooOldError(
                 f"windows far from the present, such as {notice.window_start:%FT%TZ}. Their alerts are"
             )
@@ -59,18 +58,18 @@ class _AlertFeed:
         """It keeps no client."""
 
 
-class _IncidentFeed:
-    def __init__(self, kafka: Kafka, receiver: Receiver) -> None:
+class IncidentFeed:
+    def __init__(self, settings: Settings, receiver: Receiver, open_incidents: OpenIncidents) -> None:
         assert receiver.least
-        self.topic, self._app_id = kafka.topics.incidents, kafka.settings.app_id
-        self._least, self._body, self._open = receiver.least, receiver.body, IncidentTopic(kafka)
+        self._app_id, self._open = settings.app_id, open_incidents
+        self._least, self._body = receiver.least, receiver.body
 
-    def choose(self, message: Message) -> IncidentNotice | None:
+    def choose(self, result: PublishedResult) -> IncidentNotice | None:
         try:
-            found = IncidentMessage.of(message)
+            found = IncidentMessage.decode(result.key.decode(), result.value, result.header)
         except ValueError:
             raise ValueError("incident") from None
-        notice = notice_of(found, self._least, f"{message.offset()} {message.timestamp()[1]}")
+        notice = notice_of(found, self._least, f"{result.offset} {round(result.published_at * 1000)}")
         if notice is None or found.context.is_recent:
             return notice
         if found.context.is_first:

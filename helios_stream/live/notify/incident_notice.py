@@ -1,27 +1,22 @@
-"""Which changes to an incident a receiver is told of. No I/O, no clock."""
+"""Which changes to an incident a receiver gets. No I/O, no clock."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from helios_stream.analysis.incidents.incident import Severity, reaches
 from helios_stream.analysis.incidents.published import PublishedIncident
-from helios_stream.stream.state.incident_topic import IncidentMessage
+from helios_stream.live.state.incident_message import IncidentMessage
 
 Event = Literal["raised", "escalated", "lowered", "ended", "withdrawn"]
 
 
 @dataclass(frozen=True)
 class IncidentNotice:
-    """`was` is the severity that the receiver knows it by, and `now` what it is to know. None is not open.
-
-    `place` tells the message from every other on the topic.
-    """
-
     event: Event
     message: IncidentMessage
-    was: Severity | None
-    now: Severity | None
-    place: str = ""
+    was: Severity | None  # The severity that the receiver knows. None if it knows of no open incident.
+    now: Severity | None  # The same, once it has this notice.
+    place: str = ""  # No two messages have the same.
 
     @property
     def incident(self) -> PublishedIncident | None:

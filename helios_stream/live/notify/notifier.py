@@ -4,18 +4,15 @@ import asyncio
 import logging
 import math
 import threading
-import time
+from collections.abc import Mapping
 from concurrent.futures import Future, wait
 
-from confluent_kafka import KafkaException, Message
-
-from helios_stream.live.monitoring.metrics import Metrics
-from helios_stream.live.notify.feeds import TooOldError, feed_for
+from helios_stream.live.notify.feeds import Feed, TooOldError
 from helios_stream.live.notify.notice import GIVE_UP_AFTER_S
+from helios_stream.live.notify.outbox import Outbox, Pending, PublishedResult
 from helios_stream.live.notify.post import Answer, post, post_all
 from helios_stream.live.notify.receivers import Receiver
-from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.notify.outbox import Outbox, Pending
+from helios_stream.live.services import Services
 
 log = logging.getLogger(__name__)
 
@@ -34,33 +31,33 @@ class Notifier:
     Requests run on the loop and a step only looks in on them, so no receiver can make a step long.
     """
 
-    def __init__(self, kafka: Kafka, receiver: Receiver, metrics: Metrics) -> None:
+    def __init__(self, services: Services, receiver: Receiver, feed: Feed, outbox: Outbox) -> None:
         self.name = f"notify {receiver.name}"
-        self._kafka, self._receiver, self._outcomes = kafka, receiver, metrics.notifications
+        self._app_id, self._clock = services.settings.app_id, services.clock
+        self._outcomes = services.metrics.notifications
+        self._receiver, self._feed, self._outbox = receiver, feed, outbox
         self._loop = asyncio.get_running_loop()
-        self._feed = feed_for(kafka, receiver)
-        self._outbox = Outbox(kafka, self._feed.topic, receiver.group, self._choose)
         self._request: tuple[Pending, Future[Answer]] | None = None
         self._resending: Future[list[Answer]] | None = None
-        self._resent_at = time.monotonic()
+        self._resent_at = self._clock.monotonic()
         self._backoff_s = self._retry_at = 0.0
         self._warned_at = -math.inf
         self._flush_asked, self._flushed = threading.Event(), threading.Event()
-        self._flush_to: dict[int, int] | None = None
+        self._flush_to: Mapping[int, int] | None = None
 
     def step(self) -> None:
-        """Wait a moment for a record or an answer. After a KafkaException it begins from the last commit."""
+        """Wait a moment for a record or an answer. After an error it reads the outbox again."""
         try:
-            is_due = self._outbox.first and not self._resending and time.monotonic() >= self._retry_at
-            self._outbox.fill(0 if is_due else _WAIT_S)
+            is_due = self._outbox.first and not self._resending and self._clock.monotonic() >= self._retry_at
+            self._outbox.fill(0 if is_due else _WAIT_S, self._choose)
             self._resend()
             self._send()
             self._settle(_WAIT_S)
             if self._flush_asked.is_set() and not self._flushed.is_set():
-                self._flush_to = self._flush_to or self._kafka.ends(self._feed.topic, stable=False)
+                self._flush_to = self._flush_to or self._outbox.ends()
                 if self._outbox.has_passed(self._flush_to):
                     self._flushed.set()
-        except KafkaException:
+        except Exception:
             self._abandon()
             self._outbox.close()
             raise
@@ -68,9 +65,9 @@ class Notifier:
     async def flush(self) -> None:
         """Wait, for `FLUSH_WITHIN_S` at most, until all that has been published is dealt with."""
         self._flush_asked.set()
-        deadline = time.monotonic() + FLUSH_WITHIN_S
+        deadline = self._clock.monotonic() + FLUSH_WITHIN_S
         while not self._flushed.is_set():
-            if time.monotonic() > deadline:
+            if self._clock.monotonic() > deadline:
                 log.warning(
                     "Not every notification has reached the %s. The next run sends the rest.",
                     self._receiver.name,
@@ -88,32 +85,32 @@ class Notifier:
             self._outbox.close()
             self._feed.close()
 
-    def _choose(self, message: Message) -> object:
+    def _choose(self, result: PublishedResult) -> object:
         try:
-            return self._feed.choose(message)
+            return self._feed.choose(result)
         except ValueError as kind:
-            self._drop(f"a message on {self._feed.topic} is no {kind} that Helios knows")
+            self._drop(f"a message on {self._outbox.name} is no {kind} that Helios knows")
         except TooOldError as what:
             self._outcomes.labels("old").inc()
-            if time.monotonic() - self._warned_at > _WARN_EVERY_S:
-                self._warned_at = time.monotonic()
+            if self._clock.monotonic() - self._warned_at > _WARN_EVERY_S:
+                self._warned_at = self._clock.monotonic()
                 log.warning(
-                    "The receiver %s is not told of %s on %s.", self._receiver.name, what, self._feed.topic
+                    "The receiver %s is not told of %s on %s.", self._receiver.name, what, self._outbox.name
                 )
         return None
 
     def _send(self) -> None:
         first = self._outbox.first
-        if self._request and self._request[0] is not first:  # A rebalance took it away.
+        if self._request and self._request[0] is not first:  # Another worker now sends it.
             self._abandon()
         # A reminder that is under way must not arrive after the news that its subject is over.
-        if first is None or self._request or self._resending or time.monotonic() < self._retry_at:
+        if first is None or self._request or self._resending or self._clock.monotonic() < self._retry_at:
             return
-        if time.time() - first.published_at > GIVE_UP_AFTER_S:
+        if self._clock.time() - first.published_at > GIVE_UP_AFTER_S:
             self._drop(f"offset {first.offset} has waited for more than {GIVE_UP_AFTER_S // 3600} hours")
             self._outbox.remove_first()
             return
-        if not (body := self._receiver.body(first.notice, self._kafka.settings.app_id, time.time())):
+        if not (body := self._receiver.body(first.notice, self._app_id, self._clock.time())):
             self._outbox.remove_first()  # Alertmanager has no use for what was over when it came.
             return
         self._request = first, asyncio.run_coroutine_threadsafe(post(self._receiver.url, body), self._loop)
@@ -125,10 +122,10 @@ class Notifier:
                 self._outcomes.labels("resent" if outcome == "sent" else "retried").inc()
                 if outcome != "sent":
                     log.warning("Cannot remind the %s of what is firing: %s.", self._receiver.name, cause)
-        is_due = self._receiver.forgets and time.monotonic() - self._resent_at >= RESEND_EVERY_S
+        is_due = self._receiver.forgets and self._clock.monotonic() - self._resent_at >= RESEND_EVERY_S
         if is_due and not self._resending:
-            self._resent_at = time.monotonic()
-            bodies = self._feed.reminders(self._outbox.offsets(), time.time())
+            self._resent_at = self._clock.monotonic()
+            bodies = self._feed.reminders(self._outbox.offsets(), self._clock.time())
             self._resending = asyncio.run_coroutine_threadsafe(
                 post_all(self._receiver.url, bodies), self._loop
             )
@@ -141,7 +138,7 @@ class Notifier:
         if outcome == "retried":
             self._outcomes.labels(outcome).inc()
             self._backoff_s = min(max(2 * self._backoff_s, FIRST_BACKOFF_S), _LONGEST_BACKOFF_S)
-            self._retry_at = time.monotonic() + self._backoff_s
+            self._retry_at = self._clock.monotonic() + self._backoff_s
             log.warning(
                 "Cannot notify the %s: %s. Trying again in %g s.", self._receiver.name, cause, self._backoff_s
             )

@@ -30,18 +30,14 @@ RENEWAL_GRACE_S = 900
 
 @dataclass(frozen=True)
 class Receiver:
-    """`name` stands for the address in logs, and `group` names its consumer group.
-
-    `body` takes a notice, the app id and the clock. One that `forgets` is reminded of what is firing. One
-    with a `least` severity gets incidents, and any other alerts.
-    """
-
-    name: str
-    group: str
+    name: str  # It stands for the address in the worker's log.
+    group: str  # The name under which its progress is stored.
     url: SecretStr
-    body: Callable[[Any, str, float], Any]
-    forgets: bool = False
-    least: Severity | None = None
+    body: Callable[[Any, str, float], Any]  # It takes a notice, the app id and the time.
+    forgets: bool = False  # It must be reminded of what is firing.
+    least: Severity | None = (
+        None  # The least severity of the incidents that it gets. With None it gets alerts.
+    )
 
 
 def receivers(settings: Settings) -> list[Receiver]:
@@ -52,7 +48,9 @@ def receivers(settings: Settings) -> list[Receiver]:
         # The first has the group that it had when it was alone. The others keep theirs in any order.
         parts = urlsplit(url.get_secret_value())
         where = orjson.dumps([parts.netloc.rpartition("@")[2], parts.path, parts.query])
-        group = "notify-alertmanager" + f"-{hashlib.sha256(where).hexdigest()[:8]}" * (number > 1)
+        group = "notify-alertmanager"
+        if number > 1:
+            group += f"-{hashlib.sha256(where).hexdigest()[:8]}"
         name = f"alertmanager {number}" if len(peers) > 1 else "alertmanager"
         found.append(Receiver(name, group, url, alertmanager_body, forgets=True))
     if settings.webhook:

@@ -1,1 +1,1 @@
-"""To be described."""
+"""The rank engine: partial counts in, records out. Start at engine.py."""

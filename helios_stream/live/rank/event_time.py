@@ -1,6 +1,6 @@
 """Decides how far event time has got, and so which windows may close. The clock and the ends are handed in.
 
-1. Count all that the log topic held at some moment. A backlog proves nothing about time until then.
+1. Count all that the log held at some moment. A backlog proves nothing about time until then.
 2. Take the time that every partition has passed, unless it is idle or has a wrong clock.
 3. Go no further than an entity or partition that is catching up. That gives the watermark.
 4. Wait on for entities that ship in batches.
@@ -23,27 +23,27 @@ _RECONNECT_SPELLS, _RECONNECT_S = 2.5, 75
 
 
 class Reading(NamedTuple):
-    """Windows close by the `watermark` less `wait_s`. What the log topic held `at` is all counted."""
-
     watermark: float
-    wait_s: float
-    at: float
+    wait_s: float  # Windows close this much later than the watermark alone would have them.
+    at: float  # Every line that was written before this time has been counted.
 
 
 class EventTime:
-    """For one term. It keeps the `progress`'s frontier and delays up to date."""
+    """It keeps the frontier and the delays of the progress up to date."""
 
     def __init__(self, progress: Progress, settings: Settings, now: float) -> None:
-        self._marks, self._delays, self._settings = progress.watermarks, progress.delays, settings
+        self._watermarks, self._delays, self._settings = progress.watermarks, progress.delays, settings
         self._senders = Senders(settings.idle_after)
         self._began_at = now
         self._asked: tuple[Mapping[int, int], float] | None = None
-        self._time = self._marks.frontier  # The furthest that time has got. Delays are measured against it.
+        self._time = (
+            self._watermarks.frontier
+        )  # The furthest that time has got. Delays are measured against it.
         self._held_back_s = 0.0  # How far the time by which windows close is behind that.
         self._waiting_since = math.inf  # For an entity that is catching up from far behind.
         self._given_up: set[Hold] = set()
         # The last time that the partitions' events gave, and the clock then.
-        self._last_moved = (self._marks.frontier, self._marks.frontier_at)
+        self._last_moved = (self._watermarks.frontier, self._watermarks.frontier_at)
 
     def hear(self, message: CountsMessage, late: Mapping[str, tuple[int, int]], now: float) -> None:
         """`late` has each entity's late events in this message, and the end of their oldest window."""
@@ -54,7 +54,7 @@ class EventTime:
             if clock.is_delayed and delay_s <= MAX_WAIT_S:
                 self._delays.note_delay(entity, delay_s, int(self._time))
         for number, advance in message.advances.items():
-            if advance.last_times and (passed := self._marks.partitions[number].watermark) is not None:
+            if advance.last_times and (passed := self._watermarks.partitions[number].watermark) is not None:
                 self._senders.hear_partition(number, passed, now)
         for entity, (events, end) in late.items():
             # The median is the truer, unless most of the arrival was on time.
@@ -65,7 +65,10 @@ class EventTime:
             self._delays.note_off_time(entity, arrival.events, int(message.at - arrival.median), now)
 
     def read(self, ends: Mapping[int, int], now: float, failed_at: float) -> Reading | None:
-        """None until there is news. `ends` were asked for after `now`. Kafka last failed at `failed_at`."""
+        """Give None until there is news.
+
+        The log's ends must have been asked for after `now`. It last could not be reached at `failed_at`.
+        """
         asked = self._asked = self._asked or (ends, now)
         if not self._unread(ends):
             asked = (ends, now)
@@ -91,12 +94,12 @@ class EventTime:
         return found
 
     def _unread(self, ends: Mapping[int, int]) -> list[int]:
-        return [number for number, end in ends.items() if self._marks.offset(number) < end]
+        return [number for number, end in ends.items() if self._watermarks.offset(number) < end]
 
     def _reading(
         self, partitions: Collection[int], unread: Collection[int], now: float, failed_at: float
     ) -> Reading | None:
-        settings, marks = self._settings, self._marks
+        settings, watermarks = self._settings, self._watermarks
         live_time = self._senders.live_time(now, since=now - settings.window - 2 * MAX_WAIT_S)
         if live_time and now - failed_at < min(_RECONNECT_SPELLS * settings.idle_after, _RECONNECT_S):
             return None
@@ -109,7 +112,7 @@ class EventTime:
         self._delays.forget(self._time, now)
 
         # An entity that is still among published windows gains nothing if the open ones wait.
-        open_from = (marks.frontier - settings.lateness_s) // settings.window * settings.window
+        open_from = (watermarks.frontier - settings.lateness_s) // settings.window * settings.window
         holds = [one for one in self._senders.catching_up(now, listening_since) if one.time >= open_from]
         holds = self._within_patience(holds, now) if live_time else holds
         closes_by = watermark = min([time, *(one.time for one in holds)])
@@ -124,8 +127,8 @@ class EventTime:
             {one.entity: self._time - one.time for one in holds if one.entity and live_time}
         )
         self._held_back_s = self._time - closes_by
-        if closes_by > marks.frontier:
-            marks.frontier, marks.frontier_at = closes_by, now
+        if closes_by > watermarks.frontier:
+            watermarks.frontier, watermarks.frontier_at = closes_by, now
         return Reading(watermark, watermark - closes_by, now)
 
     def _within_patience(self, holds: list[Hold], now: float) -> list[Hold]:
@@ -145,7 +148,7 @@ class EventTime:
         live_time: float | None,
     ) -> float | None:
         """None if a partition has not said. It never passes the clock, however fast a server's is."""
-        known, times = self._marks.partitions, []
+        known, times = self._watermarks.partitions, []
         too_slow = now - MAX_WAIT_S if live_time else 0
         for number in partitions:
             heard_at = max(known[number].heard_at if number in known else 0, listening_since)
@@ -158,11 +161,11 @@ class EventTime:
             if (passed := min(*times, now)) > self._last_moved[0]:
                 self._last_moved = (passed, now)
             return passed
-        if not self._marks.skews:
+        if not self._watermarks.skews:
             return None
         # All are idle, so time moves on with the clock from the partition that got furthest. If the
         # last events were a backfill, it moves on from where it was before them.
         skews = [one.watermark - one.heard_at for one in known.values() if one.watermark is not None]
         moved_to, moved_at = self._last_moved
         resumed = moved_to + now - moved_at if moved_to else 0
-        return min(max(now + max([median_low(self._marks.skews), *skews]), resumed, live_time or 0), now)
+        return min(max(now + max([median_low(self._watermarks.skews), *skews]), resumed, live_time or 0), now)

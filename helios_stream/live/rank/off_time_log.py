@@ -15,8 +15,6 @@ _NAMES_IN_A_LINE = 5
 
 
 class OffTimeLog:
-    """For one term."""
-
     def __init__(self, progress: Progress, now: float) -> None:
         self._progress, self._began_at = progress, int(now)
         self._late = progress.accounting.late

@@ -1,4 +1,4 @@
-"""Each entity's and partition's own time, as their events arrive. For one term. The clock is handed in."""
+"""Each entity's and partition's own time, as their events arrive. The clock is handed in."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -95,7 +95,7 @@ class Senders:
     def hear_entity(
         self, entity: str, arrival: Arrival, is_delayed: bool, time: float, now: float
     ) -> EntityClock:
-        """`time` is the pipeline's, from before these events were on the topic."""
+        """`time` is the pipeline's, from before these events were in the log."""
         events, oldest, median, newest, trailing = arrival
         if now - newest <= MAX_WAIT_S:
             if newest - now >= self._skew[0] or now - self._skew[1] > _LIVE_WITHIN_S:

@@ -25,7 +25,7 @@ _PART_ROWS = 100_000
 
 
 class WindowTable(Table[Progress]):
-    """It is saved with each message's position, so it is usually ahead of the checkpoint in Kafka."""
+    """It is saved with each message's position, so it is usually ahead of the checkpoint in the changelog."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
         super().__init__(path, compresses=False)  # Parts are compressed already.

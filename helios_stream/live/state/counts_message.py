@@ -12,7 +12,7 @@ import polars.selectors as cs
 from pydantic import BaseModel, Field
 
 from helios_stream.analysis.records import MESSAGE_BYTES
-from helios_stream.stream.state.changelog_topic import Versioned
+from helios_stream.live.state.versioned import Versioned
 
 _CELLS_BYTES = 700_000
 _ROWS_AT_ONCE = 30_000

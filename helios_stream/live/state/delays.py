@@ -20,10 +20,10 @@ _NAMED_FOR_S = 86_400  # So that whoever looks each morning sees the night's.
 
 
 class Habit(BaseModel):
-    """The longest delay in each of an entity's latest spells of delay. `at` is the last one's event time."""
+    """The longest delay in each of an entity's latest spells of delay."""
 
     delays_s: list[int]
-    at: int
+    at: int  # The event time of the last spell.
 
     @property
     def wait_s(self) -> int:
@@ -36,24 +36,23 @@ class Habit(BaseModel):
 
 
 class OffTime(BaseModel):
-    """An entity's `events` that were late, or with a negative `delay_s` ahead. `at` is the clock."""
+    """An entity's events that were late, or ahead of the clock."""
 
     events: int
-    delay_s: int
-    at: int
+    delay_s: int  # Negative for events that were ahead.
+    at: int  # The clock when the last of them came.
 
     def __str__(self) -> str:
         if self.delay_s < 0:
             return f"{roughly(-self.delay_s)} ahead, in {counted(self.events, 'event')}"
-        return f"{roughly(self.delay_s)} behind" + (
-            f", {counted(self.events, 'late event')}" * bool(self.events)
-        )
+        late = f", {counted(self.events, 'late event')}" if self.events else ""
+        return f"{roughly(self.delay_s)} behind{late}"
 
 
 class Delays(BaseModel):
     habits: dict[str, Habit] = {}
     off_time: dict[str, OffTime] = {}
-    awaited: dict[str, int] = {}  # How far behind each is that windows wait for just now.
+    awaited: dict[str, int] = {}  # The entities that windows wait for just now, and how far behind they are.
 
     def note_delay(self, entity: str, delay_s: int, time: int) -> None:
         habit = self.habits.get(entity)

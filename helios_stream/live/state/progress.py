@@ -1,4 +1,4 @@
-"""What the rank agent knows beside the cells. It is stored in RocksDB and, as a checkpoint, in Kafka."""
+"""What the rank engine knows beside the cells. It is in RocksDB and, as a checkpoint, in the changelog."""
 
 from bisect import bisect_right
 from collections.abc import Mapping
@@ -11,10 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from helios_stream.errors import SettingsError
 from helios_stream.live.state.counts_message import Advance, Spans
 from helios_stream.live.state.delays import Delays
+from helios_stream.live.state.versioned import Checkpoint
 from helios_stream.live.state.watermarks import Watermarks
 from helios_stream.settings import Settings, flag
 from helios_stream.settings.types import duration
-from helios_stream.stream.state.changelog_topic import Checkpoint
 
 _MAX_RANGES = 5000
 _MAX_GAPS = 100
@@ -31,7 +31,7 @@ class Accounting(BaseModel):
 
 
 class Window(BaseModel):
-    """An open window. Its cells are in the parked messages, and in the counts topic from `replay_from`."""
+    """An open window. Its cells are in the parked messages, and in the journal from `replay_from`."""
 
     replay_from: int | None = None
     parked: int = 0

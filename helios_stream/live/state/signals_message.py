@@ -1,4 +1,8 @@
-"""The signals topic's format: a line of JSON, then an Arrow stream of the signals of some entities."""
+"""A message of signals: a line of JSON, then an Arrow stream of the signals of some entities.
+
+A release may only add columns, each with a default. A reader fills in the columns that a message lacks, and
+ignores those that it does not know. So workers of two releases can share a pipeline.
+"""
 
 import io
 import zlib
@@ -8,20 +12,18 @@ from typing import Self
 import polars as pl
 from pydantic import ConfigDict, Field
 
-from helios_stream.analysis.incidents.signals import SCHEMA
+from helios_stream.analysis.incidents.signals import conformed
 from helios_stream.analysis.records import MESSAGE_BYTES
-from helios_stream.stream.state.changelog_topic import Versioned
+from helios_stream.live.state.versioned import Versioned
 
 _ROWS_AT_ONCE = 10_000  # About a third of a message.
 
 
 class SignalsMessage(Versioned):
-    """`at` is the writer's clock. `drain` asks the watch agent to judge all before it as a whole log."""
-
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
-    at: float
-    drain: bool = False
+    at: float  # The writer's clock.
+    drain: bool = False  # Asks the watch engine to judge all earlier signals as a whole log.
     signals: pl.DataFrame | None = Field(default=None, exclude=True)
 
     def encode(self) -> bytes:
@@ -35,11 +37,11 @@ class SignalsMessage(Versioned):
     @classmethod
     def decode(cls, value: bytes, what: str = "A message of signals") -> Self:
         """Raises HeliosError for a newer version, and ValueError for what is no such message."""
-        head, _, stream = value.partition(b"\n")
-        message = super().decode(head, what)
+        fields, _, stream = value.partition(b"\n")
+        message = super().decode(fields, what)
         if stream:
             try:
-                message.signals = pl.read_ipc_stream(stream).select(SCHEMA.names()).cast(SCHEMA)
+                message.signals = conformed(pl.read_ipc_stream(stream))
             except (pl.exceptions.PolarsError, OSError) as error:
                 raise ValueError(str(error)) from None
         return message

@@ -1,4 +1,4 @@
-"""Keeps the incidents topic in step with one entity's watch. No I/O."""
+"""Keeps the published incidents in step with one entity's watch. No I/O."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping
 
@@ -7,49 +7,46 @@ import orjson
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity
 from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.records import from_iso
+from helios_stream.live.state.incident_message import Context, IncidentMessage
 from helios_stream.live.watch.entity_time import RECENT_S
-from helios_stream.live.watch.stored import TOLD, Change, Told, digest
-from helios_stream.stream.state.incident_topic import Context, IncidentMessage
+from helios_stream.live.watch.stored import ANNOUNCED, Announced, Change, digest
 
 
 class Announcer:
-    """What it gives must be committed in order. `told` has the incidents that may still change."""
+    """The changes that it gives must be committed in order."""
 
     def __init__(self, entity: str, trusted_proxies: tuple[str, ...]) -> None:
         self._entity, self._trusted_proxies = entity, trusted_proxies
-        self.told: dict[str, Told] = {}
+        self.announced: dict[str, Announced] = {}  # The incidents that may still change, by id.
 
     @property
     def worst_open(self) -> int:
-        """0 for none, and up to 3 for high."""
+        """The worst severity that is open: 0 without any incident, and up to 3 for high."""
         return max(
-            (SEVERITIES.index(one.severity) + 1 for one in self.told.values() if one.is_open), default=0
+            (SEVERITIES.index(one.severity) + 1 for one in self.announced.values() if one.is_open), default=0
         )
 
     @property
     def is_awaited(self) -> bool:
-        """Whether someone may have been told of an incident, and not yet of its end."""
-        return any(one.is_open and one.is_recent for one in self.told.values())
+        """Whether someone may have heard of an incident, and not yet of its end."""
+        return any(one.is_open and one.is_recent for one in self.announced.values())
 
     def news_among(self, severities: Mapping[str, Severity]) -> set[str]:
         """The open incidents that cannot wait."""
-        told = {name: one.severity for name, one in self.told.items() if one.is_open}
-        return {name for name, severity in severities.items() if told.get(name) != severity}
+        announced = {name: one.severity for name, one in self.announced.items() if one.is_open}
+        return {name for name, severity in severities.items() if announced.get(name) != severity}
 
-    def tell(
+    def announce(
         self, incidents: Iterable[PublishedIncident], since_s: int, judged_s: int, now: float
     ) -> Iterator[Change]:
-        """Those that differ from what was told. The signals that are new lie between the two times."""
+        """Publish the incidents that have changed. The new signals lie between the two times."""
         for incident in incidents:
-            before = self.told.get(incident["id"])
-            fingerprint, is_open = (
-                digest(orjson.dumps(incident | {"status": None})),
-                incident["status"] == "open",
-            )
+            before = self.announced.get(incident["id"])
+            fingerprint, is_open = _fingerprint(incident), incident["status"] == "open"
             # What the clock has ended opens again only if it grows, not for a replay that stops sooner.
             if before and before.digest == fingerprint and (is_open or not before.is_open):
                 continue
-            self.told[incident["id"]] = told = Told(
+            self.announced[incident["id"]] = announced = Announced(
                 entity=self._entity,
                 kind=incident["kind"],
                 severity=incident["severity"],
@@ -59,29 +56,38 @@ class Announcer:
                 digest=fingerprint,
                 judged_s=judged_s,
             )
-            is_worse = not before or SEVERITIES.index(told.severity) > SEVERITIES.index(before.severity)
+            is_worse = not before or SEVERITIES.index(announced.severity) > SEVERITIES.index(before.severity)
             first_s, last_s = from_iso(incident["first_seen"]), from_iso(incident["last_seen"])
             yield Change(
-                {TOLD + incident["id"]: told.encode()},
-                IncidentMessage(incident["id"], incident, self._context(told, before)),
+                {ANNOUNCED + incident["id"]: announced.encode()},
+                IncidentMessage(incident["id"], incident, self._context(announced, before)),
                 min(max(since_s, first_s), last_s) if is_worse else None,
             )
 
     def withdraw_all_but(self, standing: Container[str]) -> Iterator[Change]:
-        for name in [name for name in self.told if name not in standing]:
-            before = self.told.pop(name)
-            yield Change({TOLD + name: None}, IncidentMessage(name, None, self._context(before, before)))
+        for name in [name for name in self.announced if name not in standing]:
+            before = self.announced.pop(name)
+            yield Change({ANNOUNCED + name: None}, IncidentMessage(name, None, self._context(before, before)))
 
     def forget(self, names: Iterable[str]) -> dict[str, bytes | None]:
         """For incidents that can no longer change. Return the entries to commit with what makes that so."""
-        return {TOLD + name: None for name in list(names) if self.told.pop(name, None)}
+        return {ANNOUNCED + name: None for name in list(names) if self.announced.pop(name, None)}
 
-    def _context(self, told: Told, before: Told | None) -> Context:
+    def _context(self, announced: Announced, before: Announced | None) -> Context:
         return Context(
             entity=self._entity,
-            kind=told.kind,
+            kind=announced.kind,
             is_first=before is None,
             was_open_as=before.severity if before and before.is_open and before.is_recent else None,
-            is_recent=told.is_recent,
+            is_recent=announced.is_recent,
             trusted_proxies=self._trusted_proxies,
         )
+
+
+def _fingerprint(incident: PublishedIncident) -> str:
+    """The signs are left out, or an upgrade would publish every incident of release 1.1 again.
+
+    A new sign always brings a new reason, so it is published all the same.
+    """
+    fields = {name: value for name, value in incident.items() if name != "signs"}
+    return digest(orjson.dumps(fields | {"status": None}))

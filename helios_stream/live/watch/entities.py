@@ -1,9 +1,10 @@
-"""The entities of one partition, and which of them are kept. It knows nothing of Kafka."""
+"""The entities of one partition, and which of them are kept."""
 
 import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 import polars as pl
 
@@ -11,11 +12,13 @@ from helios_stream.analysis.incidents.limits import DAY_S
 from helios_stream.analysis.incidents.signals import STEP_S
 from helios_stream.analysis.incidents.verdicts import is_for_incidents
 from helios_stream.analysis.verdicts import Verdict
+from helios_stream.live.clock import Clock
+from helios_stream.live.watch.announcer import Announcer
 from helios_stream.live.watch.entity import Entity, Moment
 from helios_stream.live.watch.entity_time import CLOCKS_DIFFER_S, LATEST, EntityTime
-from helios_stream.live.watch.live_watch import Job
+from helios_stream.live.watch.live_watch import Job, LiveWatch
 from helios_stream.live.watch.signal_table import SignalTable, to_pieces
-from helios_stream.live.watch.stored import HEADS, TOLD, Change, Head, Told, key_of
+from helios_stream.live.watch.stored import ANNOUNCED, ENTITIES, Announced, Change, EntityState, key_of
 from helios_stream.live.watch.turns import Turn, Turns
 from helios_stream.logs.advice import shown
 from helios_stream.settings import Settings
@@ -31,35 +34,35 @@ _WARN_EVERY_S = 600
 class Entities:
     """Call `add` and then `work` or `drain`. Commit what `take_changes` gives before the next such round."""
 
-    def __init__(self, table: SignalTable, settings: Settings, now: float, are_offsets_void: bool) -> None:
-        """If the signals topic was made again, no signal on it has been seen."""
-        self._table, self._settings = table, settings
+    def __init__(self, table: SignalTable, settings: Settings, clock: Clock, has_started_over: bool) -> None:
+        """If the journal's offsets have started over, no signal in it has been seen."""
+        self._table, self._settings, self._clock, now = table, settings, clock, clock.time()
         self._changes: list[Change] = []
         self._entities: dict[str, Entity] = {}
         self._gone: dict[str, int] = {}  # With the offset before which their signals are passed over.
-        self._turns = Turns(self._give_up)
+        self._turns = Turns(self._give_up, clock)
         self._verdicts: list[Verdict] = []
         self._drain_phases: list[Callable[[Moment], None]] = []
-        self._warned_at = -math.inf
+        self._warned_at = self._logged_error_at = -math.inf
         self.failures = 0
         table.drop_signals()
-        for key, value in list(table.entries(HEADS)):
-            head = Head.decode(value, "An entity of the watch agent")
-            if are_offsets_void:
-                head.offset = 0
-                self._changes.append(Change({HEADS + key: head.encode()}))
-            if head.is_gone:
-                self._gone[head.entity] = head.offset
+        for key, value in list(table.entries(ENTITIES)):
+            state = EntityState.decode(value, "An entity of the watch agent")
+            if has_started_over:
+                state.offset = 0
+                self._changes.append(Change({ENTITIES + key: state.encode()}))
+            if state.is_gone:
+                self._gone[state.entity] = state.offset
             else:
-                self._entities[head.entity] = Entity(head, table, settings, self._changes, now)
-        for name, value in table.entries(TOLD):
-            told = Told.decode(value, "An incident of the watch agent")
-            judged_s = min(told.judged_s, int(now + CLOCKS_DIFFER_S) // STEP_S * STEP_S)
-            # One that was never stored needs a time, in case its signals have been lost.
-            entity = self._entities.get(told.entity) or self._new(
-                told.entity, EntityTime(min(judged_s - STEP_S, int(now)), now), now
+                self._entities[state.entity] = self._entity(state, now)
+        for name, value in table.entries(ANNOUNCED):
+            announced = Announced.decode(value, "An incident of the watch agent")
+            judged_s = min(announced.judged_s, int(now + CLOCKS_DIFFER_S) // STEP_S * STEP_S)
+            # An entity that was never stored needs a time, in case its signals have been lost.
+            entity = self._entities.get(announced.entity) or self._new(
+                announced.entity, EntityTime(min(judged_s - STEP_S, int(now)), now), now
             )
-            entity.announcer.told[name] = told
+            entity.announcer.announced[name] = announced
             entity.watch.judged_s = max(entity.watch.judged_s, judged_s)
 
     def __len__(self) -> int:
@@ -75,17 +78,17 @@ class Entities:
     def add(self, table: pl.DataFrame, read_at: Mapping[int, float], now: float) -> int:
         """Take signals with their message's `offset`. Return how many are too late to be put in their place.
 
-        `read_at` has the times of messages that an earlier term had. They are not counted again.
+        `read_at` has the times of the messages that an earlier engine read. They are not counted again.
         """
         pieces, late = [], 0
         for name, last_s, piece in to_pieces(table):
             entity = self._entities.get(name)
             if entity is None and piece.offset >= self._gone.get(name, 0) and self._has_room(now):
                 entity = self._new(name, EntityTime(), now)
-            if entity and piece.offset >= entity.head.offset:
+            if entity and piece.offset >= entity.state.offset:
                 entity.hear(piece, last_s, read_at.get(piece.offset, now), now)
                 pieces.append((entity.watch.key, piece))
-                if piece.step_s < entity.head.settled_s and piece.offset not in read_at:
+                if piece.step_s < entity.state.settled_s and piece.offset not in read_at:
                     late += piece.signals
         self._table.add(pieces)
         return late
@@ -107,10 +110,10 @@ class Entities:
         return not (self._turns or self._drain_phases)
 
     def take_changes(self, replay_from: int) -> list[Change]:
-        """`replay_from` is as last committed."""
+        """Give the changes since the last call. `replay_from` is the offset in the last checkpoint."""
         for name in [name for name, offset in self._gone.items() if offset <= replay_from]:
             del self._gone[name]
-            self._changes.append(Change({HEADS + key_of(name): None}))
+            self._changes.append(Change({ENTITIES + key_of(name): None}))
         taken = self._changes.copy()
         self._changes.clear()
         return taken
@@ -124,8 +127,8 @@ class Entities:
         return min((turn.sure_at for turn in self._turns), default=sure_at)
 
     def count_open(self) -> Counter[tuple[str, str]]:
-        told = (one for entity in self._entities.values() for one in entity.announcer.told.values())
-        return Counter((one.kind, one.severity) for one in told if one.is_open)
+        announced = (one for entity in self._entities.values() for one in entity.announcer.announced.values())
+        return Counter((one.kind, one.severity) for one in announced if one.is_open)
 
     def _has_room(self, now: float) -> bool:
         has_room = len(self._entities) < _MOST_HELD * self._settings.max_entities
@@ -135,10 +138,28 @@ class Entities:
         return has_room
 
     def _new(self, name: str, time: EntityTime, now: float) -> Entity:
-        head = Head(entity=name, time=time, offset=self._gone.pop(name, 0))
-        entity = self._entities[name] = Entity(head, self._table, self._settings, self._changes, now)
+        state = EntityState(entity=name, time=time, offset=self._gone.pop(name, 0))
+        entity = self._entities[name] = self._entity(state, now)
         entity.use(self._verdicts)
         return entity
+
+    def _entity(self, state: EntityState, now: float) -> Entity:
+        announcer = Announcer(state.entity, self._settings.trusted_proxies)
+        watch = LiveWatch(
+            state, self._table, announcer, self._changes, partial(self._note_error, state.entity)
+        )
+        return Entity(state, announcer, watch, self._settings, now)
+
+    def _note_error(self, name: str, error: Exception) -> None:
+        self.failures += 1
+        if self._clock.monotonic() - self._logged_error_at > _WARN_EVERY_S:
+            self._logged_error_at = self._clock.monotonic()
+            log.error(
+                "Could not judge some requests to %s, and passed over them. Its incidents are kept. "
+                "Report this as a bug.",
+                shown(name),
+                exc_info=error,
+            )
 
     def _begin(self, job_of: Callable[[Entity, Moment], Job | None], moment: Moment) -> None:
         busy = {turn.entity for turn in self._turns}
@@ -147,12 +168,12 @@ class Entities:
                 self._turns.add(Turn(entity, job, moment.sure_at))
 
     def _begin_farewells(self, moment: Moment) -> None:
-        """For those that have long been silent, and past --max-entities those that have least to lose."""
+        """Forget entities that have long been silent, and past --max-entities those with least to lose."""
         since, entities = moment.now - max(self._settings.retention, DAY_S), self._entities.values()
         leaving = {
             one
             for one in entities
-            if max(one.head.time.heard_at, one.head.time.ahead_at) < since and not one.announcer.is_awaited
+            if max(one.state.time.heard_at, one.state.time.ahead_at) < since and not one.announcer.is_awaited
         }
         if (surplus := len(entities) - len(leaving) - self._settings.max_entities) > 0:
             leaving |= set(sorted((one for one in entities if one not in leaving), key=_worth)[:surplus])
@@ -162,27 +183,27 @@ class Entities:
     def _farewell(self, entity: Entity, moment: Moment) -> Job:
         """End its incidents, and erase it unless a signal has come meanwhile."""
         if entity.announcer.worst_open and entity.watch.waiting_s == LATEST:
-            yield from entity.watch.replay(entity.head.time.at(moment.now) + _ALL_ENDED_S, moment.now)
+            yield from entity.watch.replay(entity.state.time.at(moment.now) + _ALL_ENDED_S, moment.now)
         if entity.watch.waiting_s == LATEST:
             self._erase(entity)
         else:
-            entity.watch.doubt()
+            entity.watch.invalidate()
 
     def _give_up(self, entity: Entity) -> None:
         log.exception(
             "Cannot go on with the incidents of %s. The open ones are withdrawn, and it is learned afresh. "
             "Unless its changelog lost messages, report this as a bug.",
-            shown(entity.head.entity),
+            shown(entity.state.entity),
         )
         self.failures += 1
         self._erase(entity)
 
     def _erase(self, entity: Entity) -> None:
-        del self._entities[entity.head.entity]
+        del self._entities[entity.state.entity]
         if (offset := entity.watch.erase()) is not None:
-            self._gone[entity.head.entity] = offset
+            self._gone[entity.state.entity] = offset
 
 
 def _worth(entity: Entity) -> tuple[bool, int, int]:
     """One request can give a forged host a high incident, so a site's past counts for more."""
-    return entity.is_established, entity.announcer.worst_open, entity.head.signals
+    return entity.is_established, entity.announcer.worst_open, entity.state.signals

@@ -12,13 +12,13 @@ from helios_stream.analysis.verdicts import Verdict, by_precedence
 from helios_stream.live.watch.announcer import Announcer
 from helios_stream.live.watch.entity_time import EARLIEST, LATEST, EntityTime
 from helios_stream.live.watch.live_watch import Job, LiveWatch
-from helios_stream.live.watch.signal_table import Piece, SignalTable
-from helios_stream.live.watch.stored import Change, Head, digest
+from helios_stream.live.watch.signal_table import Piece
+from helios_stream.live.watch.stored import EntityState, digest
 from helios_stream.settings import Settings
 
 # An incident that only grows is published this often. A replay comes no more often either.
 REPUBLISH_S = 30
-# Signals wait this long for a body. With the lateness, that is what a successor must read and judge again.
+# A watch is stored this long after a signal. A successor must judge that much again, plus the lateness.
 STORE_AFTER_S = 8 * MINUTE_S
 _STORE_AFTER_SIGNALS = 200_000  # Or this many, which take a successor under ten seconds.
 
@@ -33,11 +33,9 @@ _ESTABLISHED_SIGNALS = 1000  # An entity with fewer has little to lose, and may 
 
 
 class Moment(NamedTuple):
-    """All that the log topic held `sure_at` has come. If that `is_overdue`, counting is held up."""
-
     now: float
-    sure_at: float
-    is_overdue: bool
+    sure_at: float  # Every line that was written before this time has arrived.
+    is_overdue: bool  # That time is long past, so counting is held up.
 
 
 class _Unstored(NamedTuple):
@@ -48,50 +46,49 @@ class _Unstored(NamedTuple):
 
 class Entity:
     def __init__(
-        self, head: Head, table: SignalTable, settings: Settings, changes: list[Change], now: float
+        self, state: EntityState, announcer: Announcer, watch: LiveWatch, settings: Settings, now: float
     ) -> None:
-        self.head, self.announcer = head, Announcer(head.entity, settings.trusted_proxies)
-        self.watch = LiveWatch(head, table, self.announcer, changes)
+        self.state, self.announcer, self.watch = state, announcer, watch
         self._lateness_s = min(max(settings.lateness_s, _LEAST_LATENESS_S), _MOST_LATENESS_S)
-        self._sure = EntityTime()  # As the head's was at the horizon.
-        self._unsure = deque([(now, head.time)])
+        self._sure = EntityTime()  # The entity's time as it was at the horizon.
+        self._unsure = deque([(now, state.time)])
         self._unstored: _Unstored | None = None
         self._plan: tuple[float, int] | None = None  # When it was due to be stored, and its time then.
-        self._worked_at = self._replayed_at = self._told_at = 0.0
-        self._is_untold = False
+        self._worked_at = self._replayed_at = self._announced_at = 0.0
+        self._has_unannounced = False
 
     @property
     def unstored_from(self) -> int | None:
-        """The first offset of the signals topic that it still needs."""
-        if self._unstored and self.head.offset > self._unstored.offset:
+        """The first offset of the journal that it still needs."""
+        if self._unstored and self.state.offset > self._unstored.offset:
             self._unstored = self._plan = None
         return self._unstored.offset if self._unstored else None
 
     @property
     def is_established(self) -> bool:
-        return self.head.signals >= _ESTABLISHED_SIGNALS
+        return self.state.signals >= _ESTABLISHED_SIGNALS
 
     def hear(self, piece: Piece, last_s: int, read_at: float, now: float) -> None:
-        """`read_at` is earlier than `now` for a signal that an earlier term had."""
+        """`read_at` is earlier than `now` for a signal that an earlier engine read."""
         if self.unstored_from is None:
-            self._unstored = _Unstored(piece.offset, now, self.head.signals)
-        self.head.signals += piece.signals
-        before, self.head.time = self.head.time, self.head.time.after(last_s, read_at)
-        if before.is_fast(read_at) and not self.head.time.is_fast(read_at):  # Its clock has been put right.
+            self._unstored = _Unstored(piece.offset, now, self.state.signals)
+        self.state.signals += piece.signals
+        before, self.state.time = self.state.time, self.state.time.after(last_s, read_at)
+        if before.is_fast(read_at) and not self.state.time.is_fast(read_at):  # Its clock has been put right.
             self._sure, self.watch.judged_s = EntityTime(), EARLIEST
             self._unsure.clear()
-            self.watch.doubt()
+            self.watch.invalidate()
         if self._unsure and self._unsure[-1][0] == now:
             self._unsure.pop()
-        self._unsure.append((now, self.head.time))
+        self._unsure.append((now, self.state.time))
         self.watch.note(piece)
 
     def use(self, verdicts: Sequence[Verdict]) -> None:
-        own = self.watch.verdicts = by_precedence(verdicts, self.head.entity)
+        own = self.watch.verdicts = by_precedence(verdicts, self.state.entity)
         name = digest(orjson.dumps([one.to_dict() for one in own])) if own else ""
-        if name != self.head.verdicts and (self.watch.is_loaded or self.head.wake_s is not None):
-            self.watch.doubt()
-        self.head.verdicts = name
+        if name != self.state.verdicts and (self.watch.is_loaded or self.state.wake_s is not None):
+            self.watch.invalidate()
+        self.state.verdicts = name
 
     def next_job(self, moment: Moment) -> Job | None:
         watch, now = self.watch, moment.now
@@ -109,23 +106,23 @@ class Entity:
             return self._replay(until_s, now)
         if not watch.is_loaded:
             return self._replay(until_s, now) if is_due else None
-        tells_all = _has_passed(REPUBLISH_S, self._told_at, now)
-        if is_due or (tells_all and self._is_untold):
-            self._worked_at, self._is_untold = now, not tells_all
-            self._told_at = now if tells_all else self._told_at
-            return watch.go_on(until_s, now, tells_all)
-        is_busy = self._unstored or watch.is_stale or self._is_untold
+        announces_all = _has_passed(REPUBLISH_S, self._announced_at, now)
+        if is_due or (announces_all and self._has_unannounced):
+            self._worked_at, self._has_unannounced = now, not announces_all
+            self._announced_at = now if announces_all else self._announced_at
+            return watch.go_on(until_s, now, announces_all)
+        is_busy = self._unstored or watch.is_stale or self._has_unannounced
         if not is_busy and _has_passed(_SLEEP_AFTER_S, self._worked_at, now):
             watch.unload()
         return None
 
     def drain(self, moment: Moment) -> Job | None:
-        """Judge it as `scan` does at the end of a log. One that sleeps has had its last word."""
+        """Judge it as `scan` does at the end of a log. A sleeping entity has nothing left to judge."""
         watch = self.watch
         self._until(moment)
         if self.unstored_from is not None:
             return self._replay(LATEST, moment.now, self._certain_s(moment))
-        if watch.is_loaded or watch.is_stale or watch.waiting_s < LATEST or self.head.wake_s == EARLIEST:
+        if watch.is_loaded or watch.is_stale or watch.waiting_s < LATEST or self.state.wake_s == EARLIEST:
             return self._replay(LATEST, moment.now)
         return None
 
@@ -135,17 +132,17 @@ class Entity:
         while self._unsure and not sure_at < self._unsure[0][0] <= now:  # The clock may have been put back.
             self._sure = self._unsure.popleft()[1]
         time_s = self._sure.at(sure_at) if self._sure.newest(sure_at) > EARLIEST else EARLIEST
-        newest_s = self.head.time.newest(now)
+        newest_s = self.state.time.newest(now)
         if is_overdue and (self.watch.waiting_s > newest_s - _BACKLOG_S or newest_s > now - _BACKLOG_S):
-            # Better told now and revised than not at all. But a silence proves nothing.
-            time_s = max(time_s, min(self.head.time.at(now), newest_s + 2 * _MARGIN_S))
+            # It is better to publish now and revise later than to wait. But a silence proves nothing.
+            time_s = max(time_s, min(self.state.time.at(now), newest_s + 2 * _MARGIN_S))
         return _step_of(time_s - _JITTER_S)
 
     def _plan_storing(self, now: float) -> None:
         """What has come by now is stored once the lateness has passed, both by the clock and in the log."""
         assert self._unstored
         watch, (_, since, signals_before) = self.watch, self._unstored
-        is_much = self.head.signals - signals_before > max(_STORE_AFTER_SIGNALS, watch.stored_signals)
+        is_much = self.state.signals - signals_before > max(_STORE_AFTER_SIGNALS, watch.stored_signals)
         if watch.is_loaded and (is_much or _has_passed(STORE_AFTER_S, since, now)):
             self._plan = (now, watch.until_s)
             watch.take_copy()
@@ -154,8 +151,8 @@ class Entity:
         return max(_step_of(self._sure.newest(moment.sure_at) - self._lateness_s), EARLIEST)
 
     def _replay(self, until_s: int, now: float, settle_s: int | None = None) -> Job:
-        self._worked_at = self._told_at = now
-        self._is_untold = False
+        self._worked_at = self._announced_at = now
+        self._has_unannounced = False
         return self.watch.replay(until_s, now, settle_s)
 
 

@@ -19,7 +19,7 @@ from helios_stream.live.watch import stored
 from helios_stream.live.watch.announcer import Announcer
 from helios_stream.live.watch.entity_time import EARLIEST, LATEST
 from helios_stream.live.watch.signal_table import FROM_BODY, Piece, SignalTable, from_lines, to_pieces
-from helios_stream.live.watch.stored import Change, Head
+from helios_stream.live.watch.stored import Change, EntityState
 
 # It yields whole steps, and is sent their signals in order. Other entities have their turn in between.
 Job = Generator[list[Piece], Iterable[Signal], None]
@@ -38,17 +38,26 @@ class _Copy(NamedTuple):
 class LiveWatch:
     """Run one job at a time, and commit the `changes` before the next begins. Signals may come meanwhile."""
 
-    def __init__(self, head: Head, table: SignalTable, announcer: Announcer, changes: list[Change]) -> None:
-        self._head, self._table, self._announcer, self._changes = head, table, announcer, changes
-        self.key = stored.key_of(head.entity)
+    def __init__(
+        self,
+        state: EntityState,
+        table: SignalTable,
+        announcer: Announcer,
+        changes: list[Change],
+        on_error: Callable[[Exception], None],
+    ) -> None:
+        """`on_error` is called once for each step in which something could not be judged."""
+        self._on_error, self._failed_step_s = on_error, EARLIEST
+        self._state, self._table, self._announcer, self._changes = state, table, announcer, changes
+        self.key = stored.key_of(state.entity)
         self.verdicts: Sequence[Verdict] = ()
         self._watch: Watch | None = None
         self._copy: _Copy | None = None
-        self._ended: set[str] = set()  # In the live watch, and not in the stored one.
+        self._ended: set[str] = set()  # Incidents that have ended since the watch was stored.
         self._is_unpacked = False
         # The watch has seen the pieces that are before both this step and this offset.
         self._until_s, self._seen_offset = EARLIEST, 0
-        self._next_offset = head.offset
+        self._next_offset = state.offset
         self.judged_s = EARLIEST  # The end of the last step with signals that it has seen.
         self.waiting_s = LATEST  # The first step with signals that it has not.
         self.is_stale = False  # It is not what a replay would give.
@@ -65,20 +74,21 @@ class LiveWatch:
     @property
     def wake_s(self) -> int:
         """The time from which a job would find something to do."""
-        due_s = self._watch.next_due_s() if self._watch else self._head.wake_s
+        due_s = self._watch.next_due_s() if self._watch else self._state.wake_s
         return min(LATEST if due_s is None else due_s, self.waiting_s + STEP_S)
 
     def note(self, piece: Piece) -> None:
-        """It is in the table by the next job's turn."""
+        """Note a piece that will be in the table by the next job's turn."""
         self.waiting_s, self._next_offset = min(self.waiting_s, piece.step_s), piece.offset + 1
         self.is_stale |= piece.step_s < self._until_s
         if self._copy and piece.step_s < self._copy.until_s:
             self._copy = None
 
-    def doubt(self) -> None:
+    def invalidate(self) -> None:
+        """Have the watch made anew, as what it was judged with has changed."""
         self.is_stale, self._copy = True, None
 
-    def go_on(self, until_s: int, now: float, tells_all: bool) -> Job:
+    def go_on(self, until_s: int, now: float, announces_all: bool) -> Job:
         """Judge what is new, in whatever order it came."""
         assert self._watch
         seen_s, seen_offset = self._until_s, self._seen_offset
@@ -89,7 +99,7 @@ class LiveWatch:
 
         yield from self._feed(self._watch, since_s, self._until_s, is_new)
         self._watch.advance(self._until_s)
-        self._end(self._watch, min(since_s, seen_s), now, tells_all)
+        self._end(self._watch, min(since_s, seen_s), now, announces_all)
 
     def replay(self, until_s: int, now: float, settle_s: int | None = None) -> Job:
         """Make the live watch anew. With `settle_s`, store it on the way. At LATEST, the log has ended."""
@@ -103,8 +113,8 @@ class LiveWatch:
         if settle_s is not None:
             yield from self._feed(watch, EARLIEST, settle_s, is_there)
             final = watch.take_ended()
-            self._changes += self._announcer.tell(final, since_s, self.judged_s, now)
-            self._head.settled_s = watch.step_s or EARLIEST
+            self._changes += self._announcer.announce(final, since_s, self.judged_s, now)
+            self._state.settled_s = watch.step_s or EARLIEST
             self._store(watch.save(), settle_s, offset, [one["id"] for one in final])
         yield from self._feed(watch, EARLIEST, self._until_s, is_there)
         if until_s == LATEST:
@@ -112,41 +122,43 @@ class LiveWatch:
         else:
             watch.advance(self._until_s)
             self._watch = watch
-        self._end(watch, since_s, now, tells_all=True)
+        self._end(watch, since_s, now, announces_all=True)
         if until_s == LATEST:
-            self._until_s = self._head.wake_s = EARLIEST
+            self._until_s = self._state.wake_s = EARLIEST
 
     def take_copy(self) -> None:
         if self._watch and not self.is_stale:
             self._copy = _Copy(self._until_s, self._watch.save(), frozenset(self._ended))
 
     def store_copy(self, settle_s: int) -> bool:
-        """Say whether there was one that is certain by now. It spares a replay."""
+        """Store the copy if all its steps are settled, which spares a replay. Say whether it was stored."""
         copy, self._copy = self._copy, None
         if copy is None or copy.until_s > settle_s:
             return False
         self._ended -= copy.ended
-        self._head.settled_s = copy.until_s
+        self._state.settled_s = copy.until_s
         self._store(copy.saved, copy.until_s, self._next_offset, copy.ended)
         return True
 
     def unload(self) -> None:
         """For a watch whose signals are all stored."""
         wake_s = self.wake_s
-        self._head.wake_s = None if wake_s >= LATEST else wake_s
+        self._state.wake_s = None if wake_s >= LATEST else wake_s
         self._watch, self._until_s = None, EARLIEST
-        self._changes.append(Change({stored.HEADS + self.key: self._head.encode()}))
+        self._changes.append(Change({stored.ENTITIES + self.key: self._state.encode()}))
 
     def erase(self) -> int | None:
         """Withdraw what is still open. Return the offset before which no signal may bring it back, if any."""
-        head, told = self._head, self._announcer.told
+        state, announced = self._state, self._announcer.announced
         self._table.remove(self.key, self._table.pieces(self.key))
-        if not (head.parts or head.offset or told or head.wake_s != EARLIEST):
+        if not (state.parts or state.offset or announced or state.wake_s != EARLIEST):
             return None
-        self._changes += self._announcer.withdraw_all_but([name for name in told if not told[name].is_open])
-        gone = Head(entity=head.entity, offset=self._next_offset, is_gone=True)
-        entries = dict.fromkeys(stored.body_keys(self.key, head.parts)) | self._announcer.forget(told)
-        self._changes.append(Change(entries | {stored.HEADS + self.key: gone.encode()}))
+        self._changes += self._announcer.withdraw_all_but(
+            [name for name in announced if not announced[name].is_open]
+        )
+        gone = EntityState(entity=state.entity, offset=self._next_offset, is_gone=True)
+        entries = dict.fromkeys(stored.body_keys(self.key, state.parts)) | self._announcer.forget(announced)
+        self._changes.append(Change(entries | {stored.ENTITIES + self.key: gone.encode()}))
         return gone.offset
 
     def _begin(self, until_s: int) -> tuple[int, int]:
@@ -167,42 +179,48 @@ class LiveWatch:
             if turn:
                 watch.see((yield turn))
                 self.judged_s = max(self.judged_s, turn[-1].step_s + STEP_S)
-                self.replayed += signals * (watch is not self._watch)
+                if watch is not self._watch:
+                    self.replayed += signals
             first_s = next_s
 
-    def _end(self, watch: Watch, since_s: int, now: float, tells_all: bool) -> None:
+    def _end(self, watch: Watch, since_s: int, now: float, announces_all: bool) -> None:
         if following := next(self._table.pieces(self.key, self._until_s), None):
             self.waiting_s = min(self.waiting_s, following.step_s)
         announcer, ended, severities = self._announcer, watch.take_ended(), watch.severities()
         self._ended |= {one["id"] for one in ended}
-        wanted = None if tells_all else announcer.news_among(severities)
-        self._changes += announcer.tell(ended + watch.open_incidents(wanted), since_s, self.judged_s, now)
+        wanted = None if announces_all else announcer.news_among(severities)
+        self._changes += announcer.announce(ended + watch.open_incidents(wanted), since_s, self.judged_s, now)
         self._changes += announcer.withdraw_all_but(self._ended | severities.keys())
 
     def _load(self) -> Watch:
-        head = self._head
-        if not head.parts:
-            return Watch(head.entity, self.verdicts)
+        state = self._state
+        if not state.parts:
+            return Watch(state.entity, self.verdicts, self._note_error)
         try:
-            saved, lines = stored.unpack_body(map(self._table.entry, stored.body_keys(self.key, head.parts)))
+            saved, lines = stored.unpack_body(map(self._table.entry, stored.body_keys(self.key, state.parts)))
         except zlib.error:
             raise DamagedStateError("A part of an entity's state is missing from the changelog.") from None
         if lines and not self._is_unpacked:
             signals = from_lines([lines]).with_columns(offset=pl.lit(FROM_BODY))
             self._table.add((self.key, piece) for _, _, piece in to_pieces(signals))
         self._is_unpacked = True
-        return Watch.load(saved, self.verdicts)
+        return Watch.load(saved, self.verdicts, self._note_error)
+
+    def _note_error(self, error: Exception, step_s: int) -> None:
+        if step_s > self._failed_step_s:  # Each replay meets the same errors again.
+            self._failed_step_s = step_s
+            self._on_error(error)
 
     def _store(self, saved: bytes, settle_s: int, seen_offset: int, final: Iterable[str]) -> None:
         """`saved` has seen the pieces that are before both that step and that offset."""
-        head, settled = self._head, self._table.pieces(self.key, EARLIEST, settle_s)
+        state, settled = self._state, self._table.pieces(self.key, EARLIEST, settle_s)
         self._table.remove(self.key, (piece for piece in settled if piece.offset < seen_offset))
         rest = list(self._table.pieces(self.key))
         parts = stored.pack_body(saved, (piece.lines for piece in rest))
-        entries: dict[str, bytes | None] = dict.fromkeys(stored.body_keys(self.key, head.parts))
+        entries: dict[str, bytes | None] = dict.fromkeys(stored.body_keys(self.key, state.parts))
         entries |= zip(stored.body_keys(self.key, len(parts)), parts, strict=True)
-        head.offset, head.parts, head.wake_s = self._next_offset, len(parts), EARLIEST
-        entries[stored.HEADS + self.key] = head.encode()
+        state.offset, state.parts, state.wake_s = self._next_offset, len(parts), EARLIEST
+        entries[stored.ENTITIES + self.key] = state.encode()
         self._changes.append(Change(entries | self._announcer.forget(final)))
         self._is_unpacked, self._copy = True, None
         self.stored_signals = sum(piece.signals for piece in rest)

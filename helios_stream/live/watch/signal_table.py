@@ -5,7 +5,7 @@
     t ENTITY STEP OFFSET    signals that are not settled, as lines of JSON
 
 RocksDB's order of keys puts an entity's signals in the order of time, however large a backlog is. They last
-for one term, as the changelog and the signals topic have them all.
+only as long as the engine, as the changelog and the journal have them all.
 """
 
 import io
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from helios_stream.analysis.incidents.signals import SCHEMA
+from helios_stream.analysis.incidents.signals import SCHEMA, conformed
 from helios_stream.live.table import Table
 from helios_stream.live.watch.entity_time import EARLIEST, LATEST
 from helios_stream.live.watch.stored import WatchCheckpoint
@@ -54,7 +54,8 @@ def to_pieces(signals: pl.DataFrame) -> Iterator[tuple[str, int, Piece]]:
 
 
 def from_lines(lines: Sequence[bytes]) -> pl.DataFrame:
-    return pl.read_ndjson(io.BytesIO(b"\n".join(lines)), schema=SCHEMA)
+    """Lines that an earlier release stored may lack a column."""
+    return conformed(pl.read_ndjson(io.BytesIO(b"\n".join(lines)), schema=SCHEMA))
 
 
 class SignalTable(Table[WatchCheckpoint]):

@@ -1,7 +1,7 @@
-"""What the watch agent keeps in its changelog, which has a partition for each one of the signals topic.
+"""What a watch engine keeps in its changelog.
 
-checkpoint       where to read the signals topic again
-entity/KEY       an entity's head
+checkpoint       where to read the journal again
+entity/KEY       what is known of an entity without loading its watch
 body/KEY/N       its watch as of the last settled step, and the signals since, compressed and cut in parts
 told/ID          what was last published of an incident that may still change
 """
@@ -13,20 +13,20 @@ from dataclasses import dataclass, field
 
 from helios_stream.analysis.incidents.incident import Severity
 from helios_stream.analysis.records import MESSAGE_BYTES
+from helios_stream.live.state.incident_message import IncidentMessage
+from helios_stream.live.state.versioned import Checkpoint, Versioned
 from helios_stream.live.watch.entity_time import EARLIEST, EntityTime
-from helios_stream.stream.state.changelog_topic import Checkpoint, Versioned
-from helios_stream.stream.state.incident_topic import IncidentMessage
 
-HEADS, BODIES, TOLD = "entity/", "body/", "told/"
+ENTITIES, BODIES, ANNOUNCED = "entity/", "body/", "told/"
 
 
 class WatchCheckpoint(Checkpoint):
-    topic_id: str = ""  # Of the signals topic. One that is deleted and made again has other offsets.
+    topic_id: str = ""  # The journal's identity.
     replay_from: int = 0  # The first offset with signals that are in no body.
     drained: int = 0  # Requests to drain before this offset have been met.
 
 
-class Head(Versioned):
+class EntityState(Versioned):
     entity: str
     offset: int = 0  # The body has all of the entity's signals from before this offset.
     parts: int = 0
@@ -34,11 +34,11 @@ class Head(Versioned):
     settled_s: int = EARLIEST  # A signal from before this can no longer be put in its place.
     time: EntityTime = EntityTime()
     wake_s: int | None = EARLIEST  # In its own time, when it needs a look though no signal has come.
-    is_gone: bool = False  # It is forgotten. The head stays while its signals could be read again.
-    verdicts: str = ""  # A digest of those that it was last judged with.
+    is_gone: bool = False  # It is forgotten. This entry stays while its signals could be read again.
+    verdicts: str = ""  # A digest of the verdicts that it was last judged with.
 
 
-class Told(Versioned):
+class Announced(Versioned):
     entity: str
     kind: str
     severity: Severity

@@ -1,6 +1,5 @@
 """Runs entities' jobs by turns, so that no backlog and no crowd of forged hosts holds up the rest."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from itertools import chain, cycle
 from helios_stream.analysis.incidents import signals
 from helios_stream.analysis.incidents.state import DamagedStateError
 from helios_stream.errors import HeliosError
+from helios_stream.live.clock import Clock
 from helios_stream.live.table import DamagedError
 from helios_stream.live.watch.entity import Entity
 from helios_stream.live.watch.live_watch import Job
@@ -20,19 +20,17 @@ _ROUND_S = 0.05  # For beginning jobs, which may load a watch each.
 
 @dataclass
 class Turn:
-    """`sure_at` is the horizon that it began with. It has no `pieces` until it has begun."""
-
     entity: Entity
     job: Job
-    sure_at: float
-    pieces: list[Piece] | None = None
+    sure_at: float  # The horizon when the job was made.
+    pieces: list[Piece] | None = None  # What the job waits for, once it has begun.
 
 
 class Turns:
     """Established entities have every other round. `failed` is called while a job's error is handled."""
 
-    def __init__(self, failed: Callable[[Entity], None]) -> None:
-        self._failed = failed
+    def __init__(self, failed: Callable[[Entity], None], clock: Clock) -> None:
+        self._failed, self._clock = failed, clock
         self._queues: tuple[deque[Turn], deque[Turn]] = (deque(), deque())
         self._order = cycle(self._queues)
 
@@ -43,21 +41,22 @@ class Turns:
         return chain(*self._queues)
 
     def add(self, turn: Turn) -> None:
-        self._queues[turn.entity.is_established].append(turn)
+        newcomers, established = self._queues
+        (established if turn.entity.is_established else newcomers).append(turn)
 
     def run(self, for_s: float) -> None:
-        deadline = time.monotonic() + for_s
-        while self and time.monotonic() < deadline:
+        deadline = self._clock.monotonic() + for_s
+        while self and self._clock.monotonic() < deadline:
             self._round(next(self._order))
 
     def _round(self, queue: deque[Turn]) -> None:
         turns: dict[str, Turn] = {}
         lines: list[bytes] = []
-        size, deadline = 0, time.monotonic() + _ROUND_S
-        while queue and size < _ROUND_SIGNALS and time.monotonic() < deadline:
+        size, deadline = 0, self._clock.monotonic() + _ROUND_S
+        while queue and size < _ROUND_SIGNALS and self._clock.monotonic() < deadline:
             turn = queue.popleft()
             if pieces := turn.pieces or self._resume(turn, None):
-                turns[turn.entity.head.entity] = turn
+                turns[turn.entity.state.entity] = turn
                 lines += (piece.lines for piece in pieces)
                 size += sum(piece.signals for piece in pieces)
         for name, own in signals.in_order(signals.add_up([from_lines(lines)])) if lines else ():

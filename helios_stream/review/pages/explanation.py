@@ -66,7 +66,7 @@ class Explainer:
         leaders = [
             one for row in rows[:1] for one in zip(row["ranks"], row["entities"], row["values"], strict=True)
         ]
-        similar = [
+        similar: list[Entry] = [
             like | {"combination": dict(zip(self._categories, like["labels"], strict=True))}
             for like in self._similar.get((record["entity"], *labels), [])
         ]

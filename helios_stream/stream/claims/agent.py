@@ -3,21 +3,23 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-from confluent_kafka import KafkaException, Message
+from confluent_kafka import KafkaException
 
+from helios_stream.live.journal import JournalMessage
 from helios_stream.live.table import DamagedError, Table
 from helios_stream.stream.claims.election import Term
 from helios_stream.stream.claims.source import Fetched
+from helios_stream.stream.state.journal_topic import journal_messages
 
 
 class Holder(Protocol):
-    """The work on one partition, for one term. Making it claims the partition, and restores the table."""
+    """The engine of one partition, for one term."""
 
     @property
     def position(self) -> int:
         """Where reading begins."""
 
-    def handle(self, messages: list[Message], position: int) -> None:
+    def handle(self, messages: Sequence[JournalMessage], position: int) -> None:
         """Also called without messages, several times a second."""
 
     def hand_over(self) -> None:
@@ -27,7 +29,8 @@ class Holder(Protocol):
 class ClaimingAgent:
     """For one thread. Any error ends the term, and the next term starts from what Kafka holds.
 
-    `begin` may give None, to be asked again. `ended` is told of each partition that it then no longer holds.
+    `begin` claims a partition and makes its engine, or gives None to be asked again. `ended` is called with
+    each partition whose term has ended.
     """
 
     def __init__(
@@ -78,7 +81,7 @@ class ClaimingAgent:
                 return
             self._holders[term] = holder
             term.begin(holder.position)
-        self._holders[term].handle(fetched.messages, fetched.position)
+        self._holders[term].handle(list(journal_messages(fetched.messages)), fetched.position)
 
     def _end(self, term: Term) -> None:
         term.is_over = True

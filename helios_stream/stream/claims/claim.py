@@ -1,11 +1,12 @@
 """The sole right to write one changelog, and the results that go with it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
-from helios_stream.live.table import C, Table
+from helios_stream.live.changelog import Changelog, Entry, Write
 from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions
-from helios_stream.stream.state.changelog_topic import CHECKPOINT, Changelog
+from helios_stream.stream.state.changelog_topic import ChangelogTopic
+from helios_stream.stream.state.incident_topic import HEADER
 
 # Results are worked out before their transaction begins, so this covers the writing only.
 # The longer one is a broker's usual limit, for a single result that takes more.
@@ -19,34 +20,39 @@ def new_pace() -> Pace:
     return Pace(_LEAST_BYTES, _MOST_BYTES, _TRANSACTION_TIMEOUT_S, _LONGEST_TIMEOUT_S)
 
 
-def size_of(messages: Iterable[Outgoing]) -> int:
-    """In the pace's measure."""
-    return sum(len(message.value or b"") for message in messages)
+class Claim(Changelog):
+    """Making a claim fences the last holder of the name. After any error, make another."""
 
-
-class Claim:
-    """Making one fences the last holder of the name. After any error, make another."""
-
-    def __init__(self, changelog: Changelog, name: str, pace: Pace) -> None:
-        self.changelog, self.pace = changelog, pace
+    def __init__(self, topic: ChangelogTopic, holder: str, pace: Pace) -> None:
+        self._topic, self._pace, self.name = topic, pace, f"the topic {topic.topic}"
         # Fence first: after this, nobody else can change what is about to be read.
-        self._transactions = Transactions(changelog.kafka, name, pace, changelog.heartbeat)
-        self._end = changelog.find_end()
+        self._transactions = Transactions(topic.kafka, holder, pace, topic.heartbeat)
+        self._known_end: int | None = None
 
-    def entries(self) -> Iterator[tuple[str, bytes | None]]:
-        """All that earlier holders committed."""
-        return self.changelog.read(self._end)
+    @property
+    def size_limit(self) -> int:
+        return self._pace.limit
+
+    def entries(self) -> Iterator[Entry]:
+        return self._topic.read(self._end())
 
     def last_checkpoint(self) -> bytes | None:
-        return self.changelog.checkpoint(self._end)
+        return self._topic.checkpoint(self._end())
 
-    def commit(self, messages: Iterable[Outgoing], size: int, checkpoint: C, table: Table[C] | None) -> None:
-        """`size` is in the pace's measure, or 0 if the transaction could be no smaller."""
-        # 1. Results, state and the checkpoint that they imply become visible together.
-        checkpoint.sequence += 1
-        last = self.changelog.message(CHECKPOINT, checkpoint.encode())
-        self._transactions.commit([*messages, last], size)
-        # 2. Only then does the table follow. If it never gets to, its sequence shows it stale.
-        if table:
-            table.save(checkpoint)
-        self.changelog.heartbeat()
+    def _end(self) -> int:
+        if self._known_end is None:
+            self._known_end = self._topic.find_end()
+        return self._known_end
+
+    def _write(self, writes: Sequence[Write], size: int) -> None:
+        self._known_end = None
+        self._transactions.commit([self._outgoing(write) for write in writes], size)
+        self._topic.heartbeat()
+
+    def _outgoing(self, write: Write) -> Outgoing:
+        if isinstance(write, Entry):
+            return self._topic.message(*write)
+        topic = getattr(self._topic.kafka.topics, write.topic)
+        return Outgoing(
+            topic, write.key, write.value, headers={HEADER: write.header} if write.header else None
+        )

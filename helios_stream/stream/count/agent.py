@@ -6,18 +6,16 @@ import time
 import polars as pl
 from confluent_kafka import KafkaException
 
-from helios_stream.analysis.incidents.signals import to_signals
-from helios_stream.live.count.pending import PendingCounts
+from helios_stream.live.count.lines import MessageLines
+from helios_stream.live.count.pending import PendingCounts, signals_of
 from helios_stream.live.monitoring.metrics import Metrics
 from helios_stream.live.state import signals_message
-from helios_stream.live.state.watermarks import MAX_AHEAD_S
 from helios_stream.logs.formats.parser import Headers
 from helios_stream.logs.read_ahead import ReadAhead
 from helios_stream.logs.reader import Batch, Reader
 from helios_stream.stream.count.offsets import to_commit
 from helios_stream.stream.count.source import Assignment, LogBatch
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.message_lines import MessageLines
 from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.kafka.transactions import Outgoing, Transactions
 
@@ -131,15 +129,9 @@ class CountAgent:
         source = fetched.messages
         assert source
         batch = self._reader.read(source.lines, headers, source.partitions)
-        return batch, (source, self._signals(batch.requests))
-
-    def _signals(self, requests: pl.DataFrame) -> pl.DataFrame | None:
-        if not self._watch_partitions or requests["#path"].null_count() == len(requests):
-            return None
-        # No zone is this far ahead. Waiting for such a time would hide an attack for as long.
-        now, stamp = int(time.time()), pl.col("#time")
-        stamps = pl.when(stamp <= now + MAX_AHEAD_S).then(stamp).otherwise(now)
-        return to_signals(requests.with_columns(stamps), self._kafka.settings)
+        if not self._watch_partitions:
+            return batch, (source, None)
+        return batch, (source, signals_of(batch.requests, self._kafka.settings, time.time()))
 
     def _pending_counts(self) -> PendingCounts:
         self._pending = self._pending or PendingCounts(self._kafka.settings, time.monotonic())

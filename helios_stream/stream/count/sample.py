@@ -4,8 +4,9 @@ import math
 
 from confluent_kafka import Message
 
+from helios_stream.live.count.lines import MessageLines
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
+from helios_stream.stream.kafka.message_lines import message_lines
 from helios_stream.stream.kafka.topic_reader import TopicReader
 
 _OLDEST, _NEWEST, _PARTITIONS = 20, 500, 12

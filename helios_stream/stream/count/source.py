@@ -8,11 +8,12 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
+from helios_stream.live.count.lines import MessageLines
 from helios_stream.stream.count.offsets import GROUP, committed_headers, where_to_resume
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import is_end, timed_out
 from helios_stream.stream.kafka.group_member import GroupMember
-from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
+from helios_stream.stream.kafka.message_lines import message_lines
 from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.state.state_topic import read_checkpoint
 

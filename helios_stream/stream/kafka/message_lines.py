@@ -1,30 +1,14 @@
 """Kafka messages as lines, each of which can be traced to its message."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 from confluent_kafka import Message
 
-from helios_stream.analysis.cells import Ints
-from helios_stream.logs.lines import Lines, split_lines
-
-
-@dataclass(frozen=True)
-class MessageLines:
-    """Each line's partition and offset, and its place in its message, from 1. The messages are not kept."""
-
-    lines: Lines
-    partitions: pl.Series
-    offsets: Ints
-    places: Ints
-
-    def next_offsets(self) -> dict[int, int]:
-        partitions = self.partitions.to_numpy()
-        lasts = np.flatnonzero(np.diff(partitions, append=-1))
-        return dict(zip(partitions[lasts].tolist(), (self.offsets[lasts] + 1).tolist(), strict=True))
+from helios_stream.live.count.lines import MessageLines
+from helios_stream.logs.lines import split_lines
 
 
 def message_lines(groups: Iterable[Sequence[Message]]) -> MessageLines:

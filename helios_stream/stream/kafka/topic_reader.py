@@ -2,9 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import TracebackType
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import orjson
 from confluent_kafka import KafkaException, Message, TopicPartition
@@ -14,18 +14,8 @@ from helios_stream.stream.kafka.failures import is_end, timed_out
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
 
 PATIENCE_S = 3 * TIMEOUT_S  # A consumer finds a new leader in well under this.
-
-
-def decoded(messages: Iterable[Message], decode: Callable[[bytes], T]) -> Iterator[tuple[int, T]]:
-    """Each message with its offset. One for which `decode` raises ValueError is passed over."""
-    for message in messages:
-        try:
-            yield message.offset() or 0, decode(message.value() or b"")
-        except ValueError:
-            log.error("Skipped offset %s of %s: Helios did not write it.", message.offset(), message.topic())
 
 
 class TopicReader:

@@ -1,1 +1,1 @@
-"""Sends alerts and incidents from their topics to Alertmanager, a webhook or Slack, beside the pipeline."""
+"""Feeds each receiver's notifier from a topic."""

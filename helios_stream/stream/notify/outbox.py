@@ -1,18 +1,19 @@
-"""The notices that one receiver has yet to get. Kafka holds them: the group's offsets mark the first."""
+"""The notices that one receiver has yet to get. Kafka holds them, from the group's offsets on."""
 
 import logging
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from confluent_kafka import KafkaException, Message, TopicPartition
 
 from helios_stream.live.notify.notice import OLD_AFTER_S
+from helios_stream.live.notify.outbox import Pending, PublishedResult
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import is_end
 from helios_stream.stream.kafka.group_member import GroupMember
+from helios_stream.stream.state.incident_topic import header_of
 
 log = logging.getLogger(__name__)
 
@@ -21,22 +22,17 @@ _MAX_HELD = 200
 _BATCH = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Pending:
-    partition: int
-    offset: int
-    published_at: float
-    notice: Any
+def published_result(message: Message) -> PublishedResult:
+    place = message.partition() or 0, message.offset() or 0
+    published_at = message.timestamp()[1] / 1000
+    return PublishedResult(*place, published_at, message.key() or b"", message.value(), header_of(message))
 
 
-class Outbox:
-    """For one thread. `choose` gives what to send of a message, or None.
+class TopicOutbox:
+    """For one thread. A rebalance takes away what is pending: the partition's next holder reads it again."""
 
-    A rebalance, or a close, takes away what is pending: the partition's next holder reads it again.
-    """
-
-    def __init__(self, kafka: Kafka, topic: str, group: str, choose: Callable[[Message], Any]) -> None:
-        self._kafka, self._topic, self._group, self._choose = kafka, topic, group, choose
+    def __init__(self, kafka: Kafka, topic: str, group: str) -> None:
+        self._kafka, self.name, self._group = kafka, topic, group
         self._consumer: Any = None
         self._pending: deque[Pending] = deque()
         self._read_to: dict[int, int] = {}
@@ -46,7 +42,7 @@ class Outbox:
     def first(self) -> Pending | None:
         return self._pending[0] if self._pending else None
 
-    def fill(self, wait_s: float) -> None:
+    def fill(self, wait_s: float, choose: Callable[[PublishedResult], Any]) -> None:
         """Read on. Call it often even when nothing is taken out, or the group drops this worker."""
         if self._consumer is None:
             consumer = self._kafka.consumer(
@@ -58,7 +54,7 @@ class Outbox:
                 enable_auto_commit=True,
                 auto_commit_interval_ms=1000,
             )
-            self._consumer = GroupMember(consumer, self._topic, self._assign, self._revoke)
+            self._consumer = GroupMember(consumer, self.name, self._assign, self._revoke)
         if self._is_paused != (len(self._pending) >= _MAX_HELD):
             self._is_paused = not self._is_paused
             (self._consumer.pause if self._is_paused else self._consumer.resume)(self._consumer.assignment())
@@ -66,22 +62,23 @@ class Outbox:
         for number in range(_BATCH):
             if (message := self._consumer.poll(0 if number else wait_s)) is None:
                 break
-            self._take(message)
+            self._take(message, choose)
         self._store()
 
     def remove_first(self) -> None:
         self._pending.popleft()
         self._store()
 
+    def ends(self) -> Mapping[int, int]:
+        return self._kafka.ends(self.name, stable=False)
+
     def has_passed(self, ends: Mapping[int, int]) -> bool:
-        """Say whether all before these offsets is dealt with, by this worker or by another."""
         offsets = self.offsets()
-        if elsewhere := [TopicPartition(self._topic, number) for number in ends.keys() - offsets.keys()]:
+        if elsewhere := [TopicPartition(self.name, number) for number in ends.keys() - offsets.keys()]:
             offsets |= {one.partition: one.offset for one in self._consumer.committed(elsewhere, TIMEOUT_S)}
         return all(max(offsets[number], 0) >= end for number, end in ends.items())
 
     def offsets(self) -> dict[int, int]:
-        """For each of this worker's partitions, the first that has yet to be dealt with."""
         return self._read_to | {one.partition: one.offset for one in reversed(self._pending)}
 
     def close(self) -> None:
@@ -90,17 +87,16 @@ class Outbox:
         if consumer is not None:
             consumer.close()
 
-    def _take(self, message: Message) -> None:
+    def _take(self, message: Message, choose: Callable[[PublishedResult], Any]) -> None:
         is_record, partition, offset = not is_end(message), message.partition() or 0, message.offset() or 0
         if partition not in self._read_to:
             return
-        self._read_to[partition] = offset + is_record
-        published_at = message.timestamp()[1] / 1000
-        if is_record and (notice := self._choose(message)):
-            self._pending.append(Pending(partition, offset, published_at, notice))
+        self._read_to[partition] = offset + 1 if is_record else offset
+        if is_record and (notice := choose(result := published_result(message))):
+            self._pending.append(Pending(partition, offset, result.published_at, notice))
 
     def _store(self) -> None:
-        if offsets := [TopicPartition(self._topic, *where) for where in self.offsets().items()]:
+        if offsets := [TopicPartition(self.name, *where) for where in self.offsets().items()]:
             self._consumer.store_offsets(offsets=offsets)
 
     def _assign(self, consumer: Any, partitions: list[TopicPartition]) -> None:
@@ -109,12 +105,12 @@ class Outbox:
             if start.error:
                 raise KafkaException(start.error)
             if start.offset < 0:  # A new receiver is spared the past, but not what came while it was joining.
-                start.offset = self._kafka.offset_at(self._topic, time.time() - OLD_AFTER_S, start.partition)
+                start.offset = self._kafka.offset_at(self.name, time.time() - OLD_AFTER_S, start.partition)
         consumer.incremental_assign(starts)
         (consumer.pause if self._is_paused else consumer.resume)(starts)
         self._read_to |= {start.partition: start.offset for start in starts}
         if starts:
-            log.info("This worker reads %s for the group %s.", self._topic, self._group)
+            log.info("This worker reads %s for the group %s.", self.name, self._group)
 
     def _revoke(self, _: Any, partitions: list[TopicPartition]) -> None:
         for partition in partitions:

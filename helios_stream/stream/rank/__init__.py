@@ -1,1 +1,1 @@
-"""The rank agent: partial counts in, records out. It is active in one worker."""
+"""The rank agent: it runs the rank engine on the counts topic, in one of the workers."""

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from helios_stream.live.rank.publisher import claim_state
-from helios_stream.live.rank.recovery import first_checkpoint
+from helios_stream.live.rank.stored import history_entries, read_state
 from helios_stream.stream.claims.claim import new_pace
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.rank.agent import claim_state
+from helios_stream.stream.rank.counts_topic import first_checkpoint
 from helios_stream.stream.state import state_topic
 
 
@@ -20,9 +21,9 @@ def seed_history(kafka: Kafka, entries: Mapping[str, bytes | None], last_window:
     This fences the rank agent, if there is one. It begins a new term, and so reads the history.
     """
     claim = claim_state(kafka, new_pace())
-    progress = state_topic.to_state(kafka, claim.entries()).checkpoint or first_checkpoint(kafka)
+    progress = read_state(claim, kafka.settings).checkpoint or first_checkpoint(kafka)
     if progress.learned >= 0:
         return False
     progress.learned = last_window
-    claim.commit(state_topic.history_messages(kafka, entries), 0, progress, table=None)
+    claim.commit(history_entries(entries), 0, progress, table=None)
     return True

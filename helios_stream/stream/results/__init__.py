@@ -1,1 +1,1 @@
-"""To be described."""
+"""Reads a pipeline's results from its topics, for the console and the commands."""

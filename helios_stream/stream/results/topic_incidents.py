@@ -8,9 +8,10 @@ from functools import cached_property
 from confluent_kafka import Message
 
 from helios_stream.errors import HeliosError
+from helios_stream.live.state.incident_message import retention_s
 from helios_stream.review.incidents.index import IncidentIndex, Listed
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.state.incident_topic import IncidentMessage, retention_s
+from helios_stream.stream.state.incident_topic import incident_in
 from helios_stream.stream.state.keyed_topic import KeyedTopic
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ class _Stored:
         message, self._message = self._message, None
         assert message is not None
         try:
-            incident = IncidentMessage.of(message).incident
+            incident = incident_in(message).incident
             return Listed.of(incident) if incident else None
         except (ValueError, KeyError, TypeError, HeliosError) as error:
             log.warning("Skipped offset %s of %s: %r", message.offset(), message.topic(), error)

@@ -10,6 +10,7 @@ import polars as pl
 from confluent_kafka import Message, TopicPartition
 
 from helios_stream.errors import SettingsError
+from helios_stream.live.count.lines import MessageLines
 from helios_stream.logs.formats.parser import Headers
 from helios_stream.review.archive.base import Archive
 from helios_stream.review.evidence.collector import Collector
@@ -19,7 +20,7 @@ from helios_stream.review.incidents.index import Listed
 from helios_stream.settings import Settings
 from helios_stream.stream.count.offsets import GROUP, committed_headers
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
-from helios_stream.stream.kafka.message_lines import MessageLines, message_lines
+from helios_stream.stream.kafka.message_lines import message_lines
 from helios_stream.stream.kafka.range_reader import OffsetRanges, RangeReader
 
 _BATCH_BYTES = 8 << 20

@@ -4,50 +4,19 @@ checkpoint    how far the state has got. Every transaction ends with it.
 takeover      nothing: its offset tells a new holder how far to read
 """
 
-import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Self
 
-import orjson
-from pydantic import BaseModel, Field
-
-from helios_stream.errors import check_version
+from helios_stream.live.changelog import CHECKPOINT, Entry
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.kafka.transactions import Outgoing, deliver
-
-CHECKPOINT = "checkpoint"
 
 _TAKEOVER = "takeover"
 _RECENT = 8  # Offsets: a checkpoint, its transaction's marker, and a few takeovers.
 
 
-class Versioned(BaseModel):
-    """Something stored as JSON."""
-
-    version: int = 1
-
-    @classmethod
-    def decode(cls, value: bytes, what: str) -> Self:
-        """Raises HeliosError for another version, and ValueError for what is something else."""
-        fields = orjson.loads(value)
-        if not isinstance(fields, dict) or "version" not in fields:
-            raise ValueError("it has no version")
-        check_version(fields["version"], cls.model_fields["version"].default, what)
-        return cls.model_validate(fields)
-
-    def encode(self) -> bytes:
-        return self.model_dump_json().encode()
-
-
-class Checkpoint(Versioned):
-    pipeline: str = Field(default_factory=lambda: uuid.uuid4().hex)
-    sequence: int = 0  # Of the latest checkpoint.
-    position: int = 0  # The next offset in the agent's input.
-
-
-class Changelog:
+class ChangelogTopic:
     """Every call but `message` blocks on Kafka, and may raise KafkaException. Reading calls `heartbeat`."""
 
     def __init__(
@@ -66,13 +35,13 @@ class Changelog:
         """
         return deliver(self.kafka, self.message(_TAKEOVER, None)) + 1
 
-    def read(self, end: int, first: int | None = None) -> Iterator[tuple[str, bytes | None]]:
-        """Each key and value in order. None deletes the key."""
+    def read(self, end: int, first: int | None = None) -> Iterator[Entry]:
+        """The entries before the offset `end`, in order."""
         with TopicReader(
             self.kafka, self.topic, {self._partition: self._start() if first is None else first}
         ) as reader:
             for message in reader.read_to({self._partition: end}, self.heartbeat):
-                yield (message.key() or b"").decode(errors="replace"), message.value()
+                yield Entry((message.key() or b"").decode(errors="replace"), message.value())
 
     def checkpoint(self, end: int | None = None) -> bytes | None:
         """The last one, which is usually among the last messages."""

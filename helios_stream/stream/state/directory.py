@@ -10,6 +10,7 @@ from pathlib import Path
 import orjson
 
 from helios_stream.errors import HeliosError, check_version
+from helios_stream.live.table import unwritable
 from helios_stream.stream.kafka.brokers import KnownBrokers
 
 VERSION = 1
@@ -58,13 +59,6 @@ class StateDirectory:
 
     def close(self) -> None:
         self._lock.close()
-
-
-def unwritable(path: Path, cause: object) -> HeliosError:
-    return HeliosError(
-        f"Cannot write to {path}: {cause}. Make room or choose another --state-dir, then start again. "
-        "Nothing is lost: the state is rebuilt from Kafka."
-    )
 
 
 def _identity(file: Path) -> str:

@@ -1,5 +1,1 @@
-"""The watch agent: signals in, incidents out, for the entities of the partitions that this worker holds.
-
-agent.py has the part on Kafka. Under it, entities.py keeps a partition's entities, entity.py says when one is
-judged and stored, and live_watch.py does it.
-"""
+"""The watch agent: it runs a watch engine for each partition of the signals topic that the worker holds."""

@@ -1,23 +1,16 @@
-"""Tells a silent site from one whose logs have not been counted yet."""
+"""Finds how far all workers together have counted the log topic."""
 
 import time
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
+from helios_stream.live.watch.engine import Horizon
 from helios_stream.stream.kafka.clients import Kafka
 
 _PAUSE_S = 0.25  # Small beside a step, and it keeps an idle worker from asking Kafka all the time.
 
 
-class Mark(NamedTuple):
-    """All that was on the log topic `at` this time is on the signals topic, before these `ends`."""
-
-    at: float
-    ends: Mapping[int, int]
-
-
-class Horizon:
-    """One thread calls `step`, and any may read `mark` and `used`: the partitions that ever had signals."""
+class HorizonFinder:
+    """One thread calls `step`. Any thread may read `horizon` and `used`."""
 
     def __init__(
         self, kafka: Kafka, topic: str, short_of: Callable[[Mapping[int, int]], dict[int, int]]
@@ -25,8 +18,8 @@ class Horizon:
         self._kafka, self._topic, self._short_of = kafka, topic, short_of
         self._asked_at = 0.0
         self._uncounted: dict[int, int] = {}
-        self.mark: Mark | None = None
-        self.used: set[int] = set()
+        self.horizon: Horizon | None = None
+        self.used: set[int] = set()  # The partitions that ever had signals.
 
     def step(self) -> None:
         time.sleep(_PAUSE_S)
@@ -43,4 +36,4 @@ class Horizon:
         self.used = {partition for partition, end in ends.items() if end}
         self._uncounted = uncounted
         if not uncounted:
-            self.mark = Mark(self._asked_at, ends)
+            self.horizon = Horizon(self._asked_at, ends)

@@ -6,10 +6,10 @@ from confluent_kafka import KafkaException, TopicCollection
 from confluent_kafka.admin import AclOperation
 
 from helios_stream.errors import HeliosError
+from helios_stream.live.state.incident_message import retention_s
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import FORBIDDEN
 from helios_stream.stream.kafka.topics import COMPACTED, HOUR_MS, WEEK, create_topics, warn_of_settings
-from helios_stream.stream.state.incident_topic import retention_s
 
 _NEEDED = {AclOperation.READ, AclOperation.WRITE}
 

@@ -5,6 +5,7 @@ import json
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from helios_stream import HeliosError
 from helios_stream.analysis.incidents.watch import Watch
@@ -192,7 +193,7 @@ def test_noise_neither_grows_the_state_nor_pushes_out_a_high_incident():
         for n in range(start, start + 10_000):
             time_s, address = T0 + HOUR + n // 100, f"10.{n >> 16}.{n >> 8 & 255}.{n & 255}"
             new = {"first_s": time_s, "last_s": time_s, "address": address, "path": f"/{n:06}/{n:06}.php"}
-            watch.see([shapes[n % 4]._replace(size=100 + n % 9973, **new)])
+            watch.see([replace(shapes[n % 4], size=100 + n % 9973, **new)])
         sizes.append(len(watch.save()))
     assert max(sizes[8:]) < 1.25 * max(sizes[:8]) < 25_000_000
     assert [one["summary"] for one in outcome(watch) if one["severity"] == "high"] == [
@@ -203,8 +204,8 @@ def test_noise_neither_grows_the_state_nor_pushes_out_a_high_incident():
 def test_a_huge_incident_lists_its_busiest_clients_and_fits_a_message():
     (shape,) = signals_of(tries(0, 1, user_agent="\u0001" * 999))
     watch = Watch("a.example")
-    watch.see([shape._replace(requests=50)])
-    watch.see(shape._replace(address=f"2001:db8:{n:x}:1:2:3:4:5") for n in range(4500))
+    watch.see([replace(shape, requests=50)])
+    watch.see(replace(shape, address=f"2001:db8:{n:x}:1:2:3:4:5") for n in range(4500))
     (incident,) = outcome(watch)
     assert (incident["client_count"], len(incident["clients"])) == (4501, 2000)
     assert incident["clients"][0]["address"] == ATTACKER
@@ -249,7 +250,7 @@ def test_any_traffic_gives_sound_incidents(runs):
     for shape, pause_s, clients, requests, first in runs:
         time_s, sent = time_s + pause_s, sent + clients * requests
         changes = {"first_s": time_s, "last_s": time_s, "requests": requests}
-        watch.see(shape._replace(address=f"198.18.0.{first + n}", **changes) for n in range(clients))
+        watch.see(replace(shape, address=f"198.18.0.{first + n}", **changes) for n in range(clients))
     incidents = outcome(watch)
     assert len({one["id"] for one in incidents}) == len(incidents)
     for incident in incidents:

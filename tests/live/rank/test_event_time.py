@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from helios_stream import Settings
 from helios_stream.analysis.counting import fields
+from helios_stream.live.count.lines import MessageLines
 from helios_stream.live.count.pending import PendingCounts
 from helios_stream.live.rank import open_windows
 from helios_stream.live.rank.event_time import EventTime
@@ -20,7 +21,6 @@ from helios_stream.live.state.delays import IN_ORDER_WITHIN_S, MAX_WAIT_S, rough
 from helios_stream.live.state.progress import Progress
 from helios_stream.logs.lines import split_lines
 from helios_stream.logs.reader import Reader
-from helios_stream.stream.kafka.message_lines import MessageLines
 from tests.support.traffic import HOUR, T0
 
 MINUTE = 60

@@ -11,7 +11,7 @@ from helios_stream.stream.kafka import topic_reader
 from helios_stream.stream.kafka.clients import Kafka
 from helios_stream.stream.kafka.transactions import Outgoing, deliver
 from helios_stream.stream.state import keyed_topic
-from helios_stream.stream.state.changelog_topic import Changelog
+from helios_stream.stream.state.changelog_topic import ChangelogTopic
 from helios_stream.stream.watch.topics import prepare_incident_topics
 
 # Each fetch waits for more than will come, and then brings one batch.
@@ -30,14 +30,14 @@ def test_a_read_goes_on_through_an_aborted_transaction_that_takes_long_to_fetch(
         producer.produce(topic, b"aborted", b"checkpoint")
     producer.flush(60)
     producer.abort_transaction(60)
-    changelog = Changelog(kafka, topic, heartbeat=lambda: beats.append(time.monotonic()))
+    changelog = ChangelogTopic(kafka, topic, heartbeat=lambda: beats.append(time.monotonic()))
     assert list(changelog.read(changelog.find_end())) == [("checkpoint", b"the last"), ("takeover", None)]
     assert beats[-1] - beats[0] > 1.25 * topic_reader.PATIENCE_S  # Or the link was too quick to show it.
 
 
 def test_a_read_that_gets_nowhere_ends(cluster, monkeypatch):
     monkeypatch.setattr(topic_reader, "PATIENCE_S", 0.6)
-    changelog = Changelog(Kafka(Settings(brokers=cluster.address)), cluster.new_topic())
+    changelog = ChangelogTopic(Kafka(Settings(brokers=cluster.address)), cluster.new_topic())
     with pytest.raises(KafkaException, match="timed out"):
         list(changelog.read(end=5))
 

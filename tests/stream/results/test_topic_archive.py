@@ -49,7 +49,7 @@ def topics(new_pipeline, monkeypatch):
                 producer.produce(
                     kafka.topics.recommendations, orjson.dumps(one), one["entity"], timestamp=stamp
                 )
-            for one in summary.summarise(window.start, window, kafka.settings, {}):
+            for one in summary.in_parts(summary.summarise(window.start, window, kafka.settings, {})):
                 producer.produce(
                     kafka.topics.windows, orjson.dumps(one), one["window_start"], timestamp=stamp
                 )
@@ -105,5 +105,5 @@ def test_long_lists_come_in_pages_and_a_search_looks_in_other_windows(topics, cl
 
 def test_a_category_named_like_a_key_does_not_mislead_the_quick_parse(closed):
     facts = {"baseline": [{"method": ["GET"], "orderings": ["x"]}], "incomplete": True}
-    first = summary.summarise(START, closed[0], Settings(), facts)[0]
+    first = summary.in_parts(summary.summarise(START, closed[0], Settings(), facts))[0]
     assert Part.of(orjson.dumps(first), 0, 0).head.incomplete

@@ -1,0 +1,15 @@
+"""The clock that a worker is given. Nothing else in `live` or in the console asks the system for the time."""
+
+import time
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def time(self) -> float:
+        """Seconds since the epoch. It may be put back."""
+
+    def monotonic(self) -> float:
+        """Seconds for measuring how long something takes."""
+
+
+SYSTEM_CLOCK: Clock = time
