@@ -1,4 +1,4 @@
-"""The clock that a worker is given. Nothing else in `live` or in the console asks the system for the time."""
+"""The clock that a worker is given. Nothing else in `live` asks the system for the time."""
 
 import time
 from typing import Protocol

@@ -27,7 +27,7 @@ class Journal(Protocol):
     def first(self) -> int:
         """The oldest offset that is still held."""
 
-    def end(self, read_to: int = 0) -> int:
+    def end(self, read_to: int) -> int:
         """The offset after the last message. It is under `read_to` only if messages have been lost."""
 
     def report_loss(self) -> None:
@@ -35,11 +35,11 @@ class Journal(Protocol):
 
 
 def decoded(
-    journal: Journal, messages: Iterable[JournalMessage], decode: Callable[[bytes], T]
+    name: str, messages: Iterable[JournalMessage], decode: Callable[[bytes], T]
 ) -> Iterator[tuple[int, T]]:
-    """Yield each message with its offset. A message for which `decode` raises ValueError is passed over."""
+    """Yield each message of the named journal with its offset. A ValueError from `decode` skips it."""
     for offset, value in messages:
         try:
             yield offset, decode(value)
         except ValueError:
-            log.error("Skipped offset %s of %s: Helios did not write it.", offset, journal.name)
+            log.error("Skipped offset %s of %s: Helios did not write it.", offset, name)

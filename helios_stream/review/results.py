@@ -1,15 +1,21 @@
-"""What the console's handlers work with: the topics, and the evidence that was collected last."""
+"""What the console and the commands read, wherever it is kept: in a pipeline's topics, or in a scan."""
 
 import math
 import threading
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple, Protocol
 
 from helios_stream.analysis.verdicts import Verdict
+from helios_stream.errors import HeliosError
+from helios_stream.live.clock import Clock
+from helios_stream.live.count.lines import MessageLines
 from helios_stream.live.state.delays import Delays, OffTime
+from helios_stream.live.state.incident_message import IncidentMessage
 from helios_stream.logs.cautions import Cautions
 from helios_stream.logs.reader import Reader
+from helios_stream.review.archive.base import Archive
 from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.model import Evidence
 from helios_stream.review.evidence.selection import Subject
@@ -18,89 +24,103 @@ from helios_stream.review.finding import Finding
 from helios_stream.review.hidden import Hidden, hidden_by
 from helios_stream.review.incidents.followed import Followed
 from helios_stream.review.incidents.index import IncidentIndex, Listed
-from helios_stream.review.incidents.triage import Standings
+from helios_stream.review.incidents.triage import Standings, TriageStore
+from helios_stream.review.verdicts import VerdictStore
 from helios_stream.rules import Options, Rule
-from helios_stream.stream.count.sample import sample_topic
-from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.results.topic_archive import TopicArchive
-from helios_stream.stream.results.topic_incidents import TopicIncidents
-from helios_stream.stream.results.topic_log import TopicLog
-from helios_stream.stream.state.decision_topics import TriageTopic, VerdictTopic
-from helios_stream.stream.state.incident_topic import (
-    IncidentMessage,
-    IncidentTopic,
-    need_incidents,
-)
-from helios_stream.stream.state.state_topic import read_checkpoint
+from helios_stream.settings import Settings
 
 _READ_LIMIT_S, _RULE_LIMIT_S = 10, 30  # A person is waiting, and the agents share the processor.
 _MOST_CACHED = 8
 _SAMPLE_BYTES = 2 << 20  # Some thousand lines, which take a moment to read.
 _KEPT_S = 600
-_DELAYS_KEPT_S = 10  # Reading them takes a new client, which not every page should wait for.
+_DELAYS_KEPT_S = 10  # Reading them may take a new client, which not every page should wait for.
 
 
-@dataclass
-class _Cached:
+class NoAnswerError(HeliosError):
+    """What holds the results did not answer. A later try may succeed."""
+
+    def __init__(self, holder: str, cause: str) -> None:
+        super().__init__(f"{cause.rstrip('.')}. Try again.")
+        self.heading = f"{holder} did not answer"
+
+
+class Log(Protocol):
+    """The lines that the results were made from."""
+
+    def settings(self, start: int | None = None) -> Settings:
+        """The settings that the window with this start, or else the latest, was read and counted by."""
+
+    def collect(self, collector: Collector, limit_s: float) -> None:
+        """Hand the collector the requests of the times that it is for, until the time runs out."""
+
+
+class _Cached(NamedTuple):
     collector: Collector
-    read_at: float = field(default_factory=time.monotonic)
+    read_at: float
 
 
-class Backend:
-    """Every call may block on Kafka and raise KafkaException. Threads may share it. The caller closes it."""
+class Results(ABC):
+    """Every call may block. Threads may share it. The caller closes it."""
 
-    def __init__(self, kafka: Kafka) -> None:
-        self._kafka, self.settings = kafka, kafka.settings
-        self.verdicts, self.triage = VerdictTopic(kafka), TriageTopic(kafka)
-        self._incidents, self._all_incidents = IncidentTopic(kafka), TopicIncidents(kafka)
-        self._archive = TopicArchive(kafka)
-        self._log = TopicLog(kafka, self._archive)
+    def __init__(
+        self, settings: Settings, clock: Clock, log: Log, verdicts: VerdictStore, triage: TriageStore
+    ) -> None:
+        self.settings, self.clock = settings, clock
+        self.log, self.verdicts, self.triage = log, verdicts, triage
         self._cache: dict[tuple[str, Subject], _Cached] = {}
         self._lock = threading.Lock()
         self._delays = (-math.inf, Delays())  # With when they were read.
-        self._cautions = (-math.inf, Cautions(self.settings))
+        self._cautions = (-math.inf, Cautions(settings))
 
-    def archive(self) -> TopicArchive:
-        """Up to date."""
-        self._archive.refresh()
-        return self._archive
+    @abstractmethod
+    def archive(self) -> Archive:
+        """The windows, up to date."""
 
-    def delays(self) -> Delays:
-        """As of the rank agent's last checkpoint."""
-        if time.monotonic() - self._delays[0] > _DELAYS_KEPT_S:
-            has_state = self._kafka.partitions(self._kafka.topics.state)
-            checkpoint = read_checkpoint(self._kafka, any_settings=True) if has_state else None
-            self._delays = (time.monotonic(), checkpoint.delays if checkpoint else Delays())
-        return self._delays[1]
+    @abstractmethod
+    def incidents(self, needed: bool = False) -> IncidentIndex:
+        """Up to date. With `needed`, it is an error if incidents are turned off."""
 
-    def cautions(self) -> Cautions:
-        """What the log topic's newest lines show. An empty topic is looked at again soon."""
-        read_at, cautions = self._cautions
-        topic = self.settings.topic
-        if topic and time.monotonic() - read_at > (_KEPT_S if cautions.requests else _DELAYS_KEPT_S):
-            self._cautions, cautions = (time.monotonic(), cautions), Cautions(self.settings)
-            if self._kafka.partitions(topic):
-                sample = sample_topic(self._kafka, topic, _SAMPLE_BYTES)
-                reader = Reader(self.settings, [self.settings.entity], ["client_ip"])
-                cautions.note(reader.read(sample.lines, None, sample.partitions))
-            self._cautions = (time.monotonic(), cautions)
-        return cautions
+    @abstractmethod
+    def has_incidents(self) -> bool:
+        """Say whether incidents are looked for."""
 
-    def off_time(self) -> dict[str, OffTime]:
-        return self.delays().recent(time.time())
+    @abstractmethod
+    def close(self) -> None: ...
 
     def open_incidents(self) -> list[IncidentMessage]:
-        need_incidents(self._kafka)
-        return self._incidents.all()
+        """The last message of each. Only a worker has incidents that are open."""
+        return []
 
-    def incidents(self, needed: bool = False) -> IncidentIndex:
-        """Up to date. If they are `needed`, it is an error that the pipeline has none."""
-        if needed:
-            need_incidents(self._kafka)
-        return self._all_incidents.index()
+    @contextmanager
+    def asking(self) -> Iterator[None]:
+        """Within it, a failure of what holds the results is raised as NoAnswerError."""
+        yield
 
-    def has_incidents(self) -> bool:
-        return self._all_incidents.is_there()
+    def finding(self, entity: str, pattern: Mapping[str, str], time: int | None) -> Finding:
+        return self.archive().finding(entity, pattern, time)
+
+    def take_settings_of(self, start: int | None) -> None:
+        """Read the log as a window was read. A command is not given the worker's settings."""
+        self.settings = self.log.settings(start)
+
+    def delays(self) -> Delays:
+        if self.clock.monotonic() - self._delays[0] > _DELAYS_KEPT_S:
+            self._delays = (self.clock.monotonic(), self._read_delays())
+        return self._delays[1]
+
+    def off_time(self) -> dict[str, OffTime]:
+        return self.delays().recent(self.clock.time())
+
+    def cautions(self) -> Cautions:
+        """What the log's newest lines show. An empty log is looked at again soon."""
+        read_at, cautions = self._cautions
+        if self.clock.monotonic() - read_at > (_KEPT_S if cautions.requests else _DELAYS_KEPT_S):
+            self._cautions, cautions = (self.clock.monotonic(), cautions), Cautions(self.settings)
+            if sample := self._newest_lines(_SAMPLE_BYTES):
+                reader = Reader(self.settings, [self.settings.entity], ["client_ip"])
+                cautions.note(reader.read(sample.lines, None, sample.partitions))
+            self._cautions = (self.clock.monotonic(), cautions)
+        return cautions
 
     def standings(self) -> Standings:
         return Standings(self.triage.triage())
@@ -112,45 +132,43 @@ class Backend:
         """Raises HeliosError if they would hide a high incident."""
         hidden_by(verdicts, [], self.incidents()).check()
 
-    def evidence(self, finding: Finding) -> Evidence:
+    def evidence(self, finding: Finding, limit_s: float = _READ_LIMIT_S) -> Evidence:
         with self._lock:
-            return self._read(("evidence", finding), lambda: Collector(self.settings, [finding])).evidence(
-                finding
+            collector = self._read(
+                ("evidence", finding), lambda: Collector(self.settings, [finding]), limit_s
             )
+            return collector.evidence(finding)
 
-    def trail(self, subject: Listed | Followed) -> Trail:
+    def trail(self, subject: Listed | Followed, limit_s: float = _READ_LIMIT_S) -> Trail:
         with self._lock:
-            return self._read(("trail", subject), lambda: Collector(self.settings, trails=[subject])).trail(
-                subject
+            collector = self._read(
+                ("trail", subject), lambda: Collector(self.settings, trails=[subject]), limit_s
             )
+            return collector.trail(subject)
 
-    def rule(self, subject: Finding | Listed, options: Options) -> Rule:
+    def rule(self, subject: Finding | Listed, options: Options, limit_s: float = _RULE_LIMIT_S) -> Rule:
         def collector() -> Collector:
             return Collector(self.settings, rules=[subject], known=self.incidents())
 
         with self._lock:
-            return self._read(("rule", subject), collector).rule(subject, options)
+            return self._read(("rule", subject), collector, limit_s).rule(subject, options)
 
-    def close(self) -> None:
-        for one in (
-            self._log,
-            self._archive,
-            self._incidents,
-            self._all_incidents,
-            self.verdicts,
-            self.triage,
-        ):
-            one.close()
+    def _read_delays(self) -> Delays:
+        """As of the rank engine's last checkpoint. Only a worker waits for delayed logs."""
+        return Delays()
 
-    def _read(self, key: tuple[str, Subject], make: Callable[[], Collector]) -> Collector:
-        """One that fails halfway is never kept. Only one rule's is, as it holds the entity's requests."""
+    def _newest_lines(self, most_bytes: int) -> MessageLines | None:
+        """A sample of a log that is still being written."""
+        return None
+
+    def _read(self, key: tuple[str, Subject], make: Callable[[], Collector], limit_s: float) -> Collector:
+        """A collector that fails halfway is not kept. Only one is kept for rules, as each is large."""
         cached = self._cache.pop(key, None)
-        if cached is None or time.monotonic() - cached.read_at > _KEPT_S:
-            self._cache = {
-                other: one for other, one in self._cache.items() if not other[0] == key[0] == "rule"
-            }
+        if cached is None or self.clock.monotonic() - cached.read_at > _KEPT_S:
+            if key[0] == "rule":
+                self._cache = {other: one for other, one in self._cache.items() if other[0] != "rule"}
             self.archive()
-            cached = _Cached(make())
-            self._log.collect(cached.collector, _RULE_LIMIT_S if key[0] == "rule" else _READ_LIMIT_S)
+            cached = _Cached(make(), self.clock.monotonic())
+            self.log.collect(cached.collector, limit_s)
         self._cache = dict([*self._cache.items(), (key, cached)][-_MOST_CACHED:])
         return cached.collector

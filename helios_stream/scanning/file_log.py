@@ -11,9 +11,10 @@ from helios_stream.logs.reader import Batch
 from helios_stream.review.evidence.collector import Collector
 from helios_stream.scanning.file_scan import FileScan
 from helios_stream.scanning.kept_requests import Located
+from helios_stream.settings import Settings
 
 _ROWS_AT_ONCE = 250_000  # A look for incidents' requests costs a tenth of a second, however few they are.
-_PARTS_AT_ONCE = 16  # One with few requests may still hold a whole chunk of lines.
+_PARTS_AT_ONCE = 16  # A part with few requests may still hold a whole chunk of lines.
 
 
 class FileLog:
@@ -21,6 +22,9 @@ class FileLog:
 
     def __init__(self, scan: FileScan) -> None:
         self._scan = scan
+
+    def settings(self, start: int | None = None) -> Settings:
+        return self._scan.settings
 
     def collect(self, collector: Collector, limit_s: float) -> None:
         """Lines may be in any order, so all are gone through unless the time runs out."""

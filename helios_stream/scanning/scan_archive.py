@@ -11,7 +11,7 @@ from helios_stream.analysis.summary import summarise
 from helios_stream.logs.spool import Spool
 from helios_stream.logs.zstd import zstd
 from helios_stream.review.archive.base import Archive
-from helios_stream.review.archive.index import Head, Part, Row
+from helios_stream.review.archive.index import Part, Row, Totals
 from helios_stream.settings import Settings
 
 _HELD_CELLS = 1_000_000  # Some 70 MB.
@@ -42,9 +42,9 @@ class ScanArchive(Archive):
                 sum(one["requests"] for one in records),
                 sum(len(one["alerts"]) for one in records),
             )
-            head = Head(closed.end, len(records), requests, alerts, incomplete=False)
+            totals = Totals(closed.end, len(records), requests, alerts, incomplete=False)
             place = self._put(partial(_summary, closed, self._settings))
-            self._index.add_part(Part(closed.start, 0, place, 0, head, array("q")))
+            self._index.add_part(Part(closed.start, 0, place, 0, totals, array("q")))
             yield closed
         self._publish()
 

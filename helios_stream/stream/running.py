@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import AsyncExitStack
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 from confluent_kafka import KafkaException
@@ -30,6 +31,9 @@ from helios_stream.stream.state.directory import StateDirectory
 from helios_stream.stream.watch.topics import UnavailableError, prepare_incident_topics
 from helios_stream.stream.worker import Setup, Worker
 
+if TYPE_CHECKING:
+    from helios_stream.review.results import Results
+
 log = logging.getLogger(__name__)
 
 # The other agents let go of the interpreter in each of their many calls to Polars. With the usual 5 ms to get
@@ -52,13 +56,23 @@ def run(settings: Settings, *, stop: threading.Event | None = None) -> None:
         sys.setswitchinterval(usual_s)
 
 
+def add_topic_console(app: web.Application, kafka: Kafka) -> None:
+    def open_results() -> "Results":
+        # A worker whose console nobody opens is spared the memory of all that this imports.
+        from helios_stream.stream.results.topic_results import TopicResults
+
+        return TopicResults(kafka)
+
+    add_console(app, kafka.settings, SYSTEM_CLOCK, open_results)
+
+
 def serve_console(kafka: Kafka, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
     """Serve the console alone, with no agents, until `stop` is set. `on_ready` is given its address."""
 
     async def serve_until_stopped() -> None:
         async with AsyncExitStack() as stack:
             app = web.Application()
-            add_console(app, kafka)
+            add_topic_console(app, kafka)
             on_ready(await serve(app, kafka.settings.http, stack))
             await _relay(stop, asyncio.Event())
 
@@ -87,7 +101,7 @@ async def _run(settings: Settings, stop: threading.Event) -> None:
             watched = await asyncio.to_thread(_prepare_incidents, kafka, settings.topic, directory, metrics)
             console = settings.console_url
             if settings.http != "off":
-                add_console(app, kafka)
+                add_topic_console(app, kafka)
                 log.info("Serving on %s", served := await serve(app, settings.http, stack))
                 console = console or url_for_links(served)
             if settings.history:  # This may take long, so the probes are answered by now.

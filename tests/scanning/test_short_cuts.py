@@ -71,7 +71,7 @@ def test_the_archive_gives_the_same_from_memory_and_from_disk(hours, monkeypatch
             windows = list(archive.keep(closed(hours, Settings())))
             records = [archive.records(one, range(len(one.entities))) for one in archive.windows]
             assert records == [one.records for one in windows]
-            return [(one.head, one.alerts, archive.summary(one)) for one in archive.windows]
+            return [(one.totals, one.alerts, archive.summary(one)) for one in archive.windows]
 
     held = contents()
     monkeypatch.setattr(scan_archive, "_HELD_CELLS", 2000)

@@ -10,8 +10,7 @@ from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.cli.options import connected, with_settings
 from helios_stream.review.blocklist import FORMATS, USUAL_KINDS, Choice, attackers, write
 from helios_stream.settings import Settings
-from helios_stream.stream.state.decision_topics import VerdictTopic
-from helios_stream.stream.state.incident_topic import IncidentTopic, need_incidents
+from helios_stream.stream.results.topic_results import TopicResults
 
 _WHY_EMPTY = (
     "The list is empty, though incidents are open. Their clients are shared, trusted or benign, or have sent "
@@ -46,13 +45,11 @@ def blocklist(
     On any error it prints nothing, and exits with 1.
     """
     choice, now = Choice(severity, kinds or USUAL_KINDS, entity), time.time()
-    with connected(settings) as kafka:
-        need_incidents(kafka)
-        with closing(IncidentTopic(kafka)) as incidents, closing(VerdictTopic(kafka)) as verdicts:
-            # The workers' own come with the incidents. These are added only if they were asked for.
-            proxies = settings.trusted_proxies if "trusted_proxies" in settings.model_fields_set else ()
-            open_incidents = incidents.all()
-            entries = attackers(open_incidents, verdicts.all(), proxies, choice, now)
+    # The workers' own proxies come with the incidents. These are added only if they were asked for.
+    proxies = settings.trusted_proxies if "trusted_proxies" in settings.model_fields_set else ()
+    with connected(settings) as kafka, closing(TopicResults(kafka)) as results:
+        open_incidents = results.open_incidents()
+        entries = attackers(open_incidents, results.verdicts.all(), proxies, choice, now)
     found = (one.incident for one in open_incidents if one.incident)
     if not entries and any(choice.takes(one["entity"], one["kind"], one["severity"]) for one in found):
         click.echo(_WHY_EMPTY, err=True)

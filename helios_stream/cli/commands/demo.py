@@ -18,20 +18,19 @@ from helios_stream.cli.printing.demo_results import FAMILIES, show_lists, show_p
 from helios_stream.cli.printing.terminal import Terminal
 from helios_stream.cli.worker_process import start_logging, stop_on_signals
 from helios_stream.errors import DrainStoppedError, HeliosError, SettingsError
+from helios_stream.live.clock import SYSTEM_CLOCK
 from helios_stream.review.console.access import Access
-from helios_stream.review.incidents.index import IncidentIndex
 from helios_stream.review.pages.commands import PLACEHOLDER, Commands
 from helios_stream.review.report.report import Report
+from helios_stream.review.results import Results
 from helios_stream.settings import Settings
 from helios_stream.simulator import Simulation, render
 from helios_stream.simulator.stories import StoryFleet
 from helios_stream.stream.embedded import embedded_broker
-from helios_stream.stream.kafka.clients import Kafka, Topics
+from helios_stream.stream.kafka.clients import Topics
 from helios_stream.stream.kafka.sender import Sender
 from helios_stream.stream.kafka.topic_reader import TopicReader
-from helios_stream.stream.results.topic_archive import TopicArchive
-from helios_stream.stream.results.topic_incidents import TopicIncidents
-from helios_stream.stream.results.topic_log import TopicLog
+from helios_stream.stream.results.topic_results import TopicResults
 from helios_stream.stream.running import run, serve_console
 
 # Enough sites to rank, and hours for alerts to learn from.
@@ -66,7 +65,7 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
 
     It uses an embedded broker. With --brokers it makes topics named helios-demo-* there, and leaves them.
     """
-    if serve and (settings.http == "off" or Access(settings).is_closed):
+    if serve and (settings.http == "off" or Access(settings, SYSTEM_CLOCK).is_closed):
         raise SettingsError("--serve needs a loopback address in --http, or a token for any other.")
     start_logging("plain", logging.WARNING)
     start = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=1)
@@ -109,13 +108,13 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
         counted = sum(record["requests"] for record in records)
         took = time.monotonic() - began
         click.echo(f"Published {len(records):,} records of {counted:,} requests in {took:.0f} s.", err=True)
-        with closing(TopicIncidents(kafka)) as published:
-            incidents = published.index()
+        results = stack.enter_context(closing(TopicResults(kafka)))
+        incidents = results.incidents()
         terminal, planted = Terminal(), simulation.planted
         show_lists(terminal, next(one for one in planted if one.family == "burst"), records, incidents)
         show_planted(terminal, planted, dict(_STORIES.values()), records, incidents)
         try:
-            _write_report(kafka, incidents, report)
+            _write_report(results, report)
         except HeliosError as error:
             if not serve:
                 raise
@@ -135,11 +134,9 @@ def _with_stories(simulation: Simulation, stories: StoryFleet) -> Iterator[pl.Da
         waiting = waiting.filter(~is_due)
 
 
-def _write_report(kafka: Kafka, incidents: IncidentIndex, path: Path) -> None:
+def _write_report(results: Results, path: Path) -> None:
     click.get_text_stream("stdout").flush()
-    with closing(TopicArchive(kafka)) as archive, closing(TopicLog(kafka, archive)) as log:
-        archive.refresh()
-        report = Report(archive, incidents, kafka.settings, Commands([], kafka.settings))
-        log.collect(report.collector, _READ_LIMIT_S)
-        report.write(path, "the demo", [_NOTE], _READ_LIMIT_S)
+    report = Report(results.archive(), results.incidents(), results.settings, Commands([], results.settings))
+    results.log.collect(report.collector, _READ_LIMIT_S)
+    report.write(path, "the demo", [_NOTE], _READ_LIMIT_S)
     click.echo(f"\nWrote {path}. Open it for the charts, the evidence and the drafted rules.", err=True)

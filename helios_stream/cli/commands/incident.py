@@ -34,9 +34,9 @@ def _add(name: str, state: str, text: str) -> None:
     def command(
         incident_id: str, paths: tuple[str, ...], note: str, author: str | None, settings: Settings
     ) -> None:
-        with opened(Naming(paths, incident_id), settings, writes=True) as source:
-            found = source.incidents.get(incident_id)
-            set_state(source.triage, found, state, author or login_name(), note)
+        with opened(Naming(paths, incident_id), settings, writes=True) as results:
+            found = results.incidents().get(incident_id)
+            set_state(results.triage, found, state, author or login_name(), note)
         click.echo(f"{found.id} is now {state}: {shown(found.summary, 600)}")
 
 

@@ -7,15 +7,13 @@ from helios_stream.cli.naming import Naming, time_limit_option, with_naming, wit
 from helios_stream.cli.options import json_option
 from helios_stream.cli.printing import inspection
 from helios_stream.cli.printing.terminal import Terminal, pattern, print_json
-from helios_stream.cli.sources import opened
+from helios_stream.cli.sources import named, opened
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
-from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.model import Evidence, identity
 from helios_stream.review.evidence.trail import following
 from helios_stream.review.finding import Finding, NotFoundError
 from helios_stream.review.incidents.followed import Followed
-from helios_stream.review.incidents.triage import Standings
 from helios_stream.settings import Settings
 
 
@@ -42,32 +40,27 @@ def inspect(naming: Naming, follow: str | None, limit_s: int, as_json: bool, set
         _follow(Followed.need(follow), naming, limit_s, as_json, settings)
         return
     naming.check()
-    with opened(naming, settings) as source:
-        subject = source.named(naming)
+    with opened(naming, settings) as results:
+        subject = named(results, naming)
         if isinstance(subject, Finding):
-            collector = Collector(source.settings, evidence=[subject])
-            source.log.collect(collector, limit_s)
-            _show_evidence(collector.evidence(subject), as_json)
+            _show_evidence(results.evidence(subject, limit_s), as_json)
             return
-        collector = Collector(source.settings, trails=[subject])
-        source.log.collect(collector, limit_s)
-        standing, trail = Standings(source.triage.triage()).of(subject), collector.trail(subject)
+        trail, incidents = results.trail(subject, limit_s), results.incidents()
+        standing = results.standings().of(subject)
     if as_json:
         print_json([identity(subject) | trail.to_dict()])
     else:
-        inspection.incident(Terminal(), subject, source.incidents, standing, trail)
+        inspection.incident(Terminal(), subject, incidents, standing, trail)
 
 
 def _follow(followed: Followed, naming: Naming, limit_s: int, as_json: bool, settings: Settings) -> None:
-    with opened(naming, settings, incidents=True) as source:
-        collector = Collector(source.settings, trails=[followed])
-        source.log.collect(collector, limit_s)
-        standings = Standings(source.triage.triage())
-    trail = collector.trail(followed)
+    with opened(naming, settings, incidents=True) as results:
+        trail, incidents = results.trail(followed, limit_s), results.incidents()
+        standings = results.standings()
     if as_json:
-        print_json([following(followed, source.incidents, trail)])
+        print_json([following(followed, incidents, trail)])
     else:
-        inspection.followed(Terminal(), followed, source.incidents.following(followed), standings, trail)
+        inspection.followed(Terminal(), followed, incidents.following(followed), standings, trail)
 
 
 def _show_evidence(evidence: Evidence, as_json: bool) -> None:

@@ -1,6 +1,5 @@
 """`helios rule`."""
 
-import time
 from typing import get_args
 
 import click
@@ -15,9 +14,8 @@ from helios_stream.cli.naming import (
 )
 from helios_stream.cli.options import json_option
 from helios_stream.cli.printing.terminal import print_json
-from helios_stream.cli.sources import opened
+from helios_stream.cli.sources import named, opened
 from helios_stream.logs.advice import shown
-from helios_stream.review.evidence.collector import Collector
 from helios_stream.review.evidence.model import identity
 from helios_stream.rules import REMEDIES, TARGETS, Backtest, Options, Rule
 from helios_stream.rules.condition import Field
@@ -60,11 +58,10 @@ def rule(
     The rule goes to stdout. Its condition, backtest and notes go to stderr.
     """
     naming.check()
-    with opened(naming, settings, incidents=True, alerts=not naming.incident) as source:
-        subject = source.named(naming)
-        collector = Collector(source.settings, rules=[subject], known=source.incidents)
-        source.log.collect(collector, limit_s)
-    drafted = collector.rule(subject, Options(target, block, force, drop, remedy, ban_s, int(time.time())))
+    with opened(naming, settings, incidents=True, alerts=not naming.incident) as results:
+        subject = named(results, naming)
+        options = Options(target, block, force, drop, remedy, ban_s, int(results.clock.time()))
+        drafted = results.rule(subject, options, limit_s)
     if as_json:
         print_json([identity(subject) | drafted.to_dict()])
         return

@@ -17,7 +17,7 @@ from helios_stream.cli.printing import verdict_preview
 from helios_stream.cli.printing.terminal import Terminal, pattern, print_json
 from helios_stream.errors import SettingsError
 from helios_stream.logs.advice import shown
-from helios_stream.review.hidden import hidden_by
+from helios_stream.review.results import Results
 from helios_stream.review.verdicts import (
     VerdictStore,
     is_expired,
@@ -86,9 +86,9 @@ def add(
             new_verdict(fields | {"entity": naming.entity, "pattern": naming.pattern}, settings.categories)
         ]
     else:
-        with sources.opened(naming, settings, incidents=is_benign, alerts=is_benign, writes=True) as source:
-            entity, patterns = _named(naming, source, kind)
-            windows = source.archive.windows
+        with sources.opened(naming, settings, incidents=is_benign, alerts=is_benign, writes=True) as results:
+            entity, patterns = _named(naming, results, kind)
+            windows = results.archive().windows
             if (
                 entity
                 and windows
@@ -97,8 +97,8 @@ def add(
             ):
                 warn(f"The log has no requests of '{shown(entity, 80)}'. Check --for.")
             fields["entity"] = None if all_entities else entity
-            given = [new_verdict(fields | {"pattern": one}, source.settings.categories) for one in patterns]
-            hidden = hidden_by(given, source.archive.all_episodes(), source.incidents) if is_benign else None
+            given = [new_verdict(fields | {"pattern": one}, results.settings.categories) for one in patterns]
+            hidden = results.hidden_by(given) if is_benign else None
     if hidden:
         verdict_preview.show(hidden)
         if not (force or dry_run):
@@ -199,13 +199,13 @@ def _is_file(settings: Settings) -> bool:
     return bool(flags["verdicts"]) or not settings.brokers
 
 
-def _named(naming: Naming, source: sources.Source, kind: str) -> tuple[str | None, list[dict[str, str]]]:
+def _named(naming: Naming, results: Results, kind: str) -> tuple[str | None, list[dict[str, str]]]:
     """The entity, and a pattern for each verdict."""
     if naming.alert:
-        finding = source.finding(naming)
+        finding = sources.named_finding(results, naming)
         return finding.entity, [finding.pattern]
     if naming.incident:
-        incident = source.incidents.get(naming.incident)
+        incident = results.incidents().get(naming.incident)
         return incident.entity, [naming.pattern] if naming.pattern else patterns_for(incident.whole(), kind)
     return naming.entity, [naming.pattern or {}]
 

@@ -38,7 +38,7 @@ class Outbox(Protocol):
         """The oldest notice. `fill` may take it away, if another worker now serves the receiver."""
 
     def fill(self, wait_s: float, choose: Callable[[PublishedResult], Any]) -> None:
-        """Read on. `choose` gives the notice for a result, or None. Call it often, even while sending fails."""
+        """Read on. `choose` gives the notice for a result, or None. Call it often, whatever else fails."""
 
     def remove_first(self) -> None: ...
 

@@ -13,6 +13,9 @@ class CountsJournal(Journal, Protocol):
     def read(self, first: int, end: int) -> Iterator[JournalMessage]:
         """Read messages again, to rebuild the table. It may go on past the offset `end`."""
 
+    def unread(self, position: int) -> int:
+        """How many offsets could be read from this position on."""
+
     def offset_at(self, time: float) -> int:
         """The first offset that was written at that time or later."""
 

@@ -24,7 +24,7 @@ _CHECKPOINT_EVERY_S = 30
 
 
 class RankEngine:
-    """For one thread. Making an engine recovers the state. After any error, close the table and make another."""
+    """For one thread. A new engine recovers the state. After any error, close the table and make another."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class RankEngine:
         return self.progress.position
 
     def handle(self, messages: Sequence[JournalMessage], position: int) -> None:
-        """Take the journal's messages up to `position`. Call it without messages too, several times a second."""
+        """Take the journal's messages up to `position`. Call it several times a second, even without any."""
         self._finish_drain()
         self._apply(messages, position)
         if (
@@ -67,7 +67,7 @@ class RankEngine:
 
     def _apply(self, messages: Sequence[JournalMessage], position: int) -> None:
         progress, table = self.progress, self._table
-        for offset, message in decoded(self._journal, messages, CountsMessage.decode):
+        for offset, message in decoded(self._journal.name, messages, CountsMessage.decode):
             now = self._clock.time()
             late = open_windows.apply(offset, message, progress, table, self._settings, now)
             self._time.hear(message, late, now)
@@ -96,7 +96,7 @@ class RankEngine:
         publisher, progress = self._publisher, self.progress
         # A drain closes its windows at the end, so that no event is late whatever order they came in.
         if not self._settings.drain:
-            self._metrics.show_lag(max(self._journal.end() - progress.position, 0))
+            self._metrics.show_lag(self._journal.unread(progress.position))
             self._close_due()
         before = self._clock.time() - PARK_AFTER_S
         old = [

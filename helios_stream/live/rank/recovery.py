@@ -53,7 +53,7 @@ def _rebuild(
     if replays and end == progress.position:
         log.info("Rebuilding %d open windows from %s.", len(replays), journal.name)
         messages = journal.read(max(first, min(replays.values())), end)
-        for offset, message in decoded(journal, messages, CountsMessage.decode):
+        for offset, message in decoded(journal.name, messages, CountsMessage.decode):
             for part in message.slices:
                 if replays.get(part.window, end) <= offset < end:
                     table.add(part, progress.windows[part.window], message.at)

@@ -45,7 +45,7 @@ class _Drain(NamedTuple):
 
 
 class WatchEngine:
-    """For one thread. Making an engine recovers the state. After any error, close the table and make another."""
+    """For one thread. A new engine recovers the state. After any error, close the table and make another."""
 
     def __init__(
         self,
@@ -79,7 +79,7 @@ class WatchEngine:
         self._commit(always=True)
 
     def handle(self, messages: Sequence[JournalMessage], position: int) -> None:
-        """Take the journal's messages up to `position`. Call it without messages too, several times a second."""
+        """Take the journal's messages up to `position`. Call it several times a second, even without any."""
         self.take(messages, position)
         self.work()
 
@@ -91,7 +91,7 @@ class WatchEngine:
         now = self._clock.time()
         tables: list[pl.DataFrame] = []
         read_at, new, late = {}, 0, 0
-        for offset, message in decoded(self._journal, messages, SignalsMessage.decode):
+        for offset, message in decoded(self._journal.name, messages, SignalsMessage.decode):
             if message.drain and offset >= self.checkpoint.drained:
                 self._drain = _Drain(offset, now)
                 self.entities.begin_drain()
@@ -156,7 +156,7 @@ class WatchEngine:
                 self._sure_at = horizon.at
 
     def _commit(self, always: bool = False, drained: int = 0) -> None:
-        """A change goes whole into one commit. Only the last commit says which signals are no longer needed."""
+        """A change goes whole into one commit. Only the last commit lets go of signals."""
         changes, checkpoint = self.entities.take_changes(self.checkpoint.replay_from), self.checkpoint
         if not (changes or always or drained):
             return

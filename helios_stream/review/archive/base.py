@@ -13,7 +13,7 @@ from helios_stream.analysis.published import Record, Summary
 from helios_stream.analysis.records import iso
 from helios_stream.analysis.summary import joined
 from helios_stream.logs.advice import shown
-from helios_stream.review.archive.index import Alert, Index, Window, summary_head
+from helios_stream.review.archive.index import Alert, Index, Window, summary_facts
 from helios_stream.review.finding import Finding, NotFoundError, Pattern, has_all, in_order, read_time
 
 T = TypeVar("T")
@@ -76,7 +76,7 @@ class Archive(ABC):
             if not self.windows:
                 raise NotFoundError("No window has been published yet. Wait for the first one to close.")
             return self.windows[-1]
-        found = self.until(lambda: next((w for w in self.windows if w.start <= time < w.head.end), None))
+        found = self.until(lambda: next((w for w in self.windows if w.start <= time < w.totals.end), None))
         if not found:
             raise NotFoundError(
                 f"No window holds {iso(time)}. It had no requests, is still open, or is past the retention."
@@ -108,7 +108,7 @@ class Archive(ABC):
 
     def facts(self, window: Window) -> Summary:
         """The summary without its long lists."""
-        return summary_head(self._parts(window, [0])[0])
+        return summary_facts(self._parts(window, [0])[0])
 
     def summary(self, window: Window) -> Summary:
         """The summary, with its parts joined."""
@@ -191,7 +191,9 @@ class Archive(ABC):
     def _parts(self, window: Window, numbers: Sequence[int]) -> list[bytes]:
         parts = self._fetch_parts([window.parts[number] for number in numbers])
         if len(parts) < len(numbers):
-            raise NotFoundError(f"Kafka's retention has deleted the window of {iso(window.start)}.")
+            raise NotFoundError(
+                f"The window of {iso(window.start)} is past its retention, and has been deleted."
+            )
         return parts
 
     def _publish(self) -> None:
@@ -200,7 +202,7 @@ class Archive(ABC):
             window
             for window in self._index.windows.values()
             if 0 in window.parts
-            and (len(window.entities) >= window.head.entities or (window.entities and not self.is_loading))
+            and (len(window.entities) >= window.totals.entities or (window.entities and not self.is_loading))
         )
         self.windows = sorted(listed, key=lambda window: window.start)
 

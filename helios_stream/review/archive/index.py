@@ -65,7 +65,7 @@ class Row(NamedTuple):
         )
 
 
-class Head(NamedTuple):
+class Totals(NamedTuple):
     """From the first part of a window summary."""
 
     end: int
@@ -76,26 +76,28 @@ class Head(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A part of a window summary. Only the first has a `head`, and the `offsets` that `Window` keeps."""
+    """A part of a window summary. Only the first has a `totals`, and the `offsets` that `Window` keeps."""
 
     start: int
     number: int
     place: int
     published_s: float
-    head: Head | None
+    totals: Totals | None
     offsets: "array[int]"
 
     @classmethod
     def of(cls, value: bytes, place: int, published_s: float) -> Self:
         """Raises ValueError, KeyError or TypeError for what is not a summary."""
-        part = summary_head(value)
-        head = None
+        part = summary_facts(value)
+        totals = None
         if part["part"] == 0:
             counts = int(part["entities"]), int(part["requests"]), int(part["alerts"])
-            head = Head(read_time(part["window_end"]), *counts, part.get("incomplete", False))
+            totals = Totals(read_time(part["window_end"]), *counts, part.get("incomplete", False))
         spans = part["source"]["offsets"] if "source" in part else []
         offsets = array("q", [at for one in spans for at in (one["partition"], one["first"], one["last"])])
-        return cls(read_time(str(part["window_start"])), int(part["part"]), place, published_s, head, offsets)
+        return cls(
+            read_time(str(part["window_start"])), int(part["part"]), place, published_s, totals, offsets
+        )
 
 
 @dataclass(slots=True)
@@ -104,7 +106,7 @@ class Window:
 
     start: int
     published_s: float
-    head: Head = field(default_factory=lambda: Head(0, 0, 0, 0, False))
+    totals: Totals = field(default_factory=lambda: Totals(0, 0, 0, 0, False))
     parts: dict[int, int] = field(default_factory=dict)
     entities: list[str] = field(default_factory=list)
     places: "array[int]" = field(default_factory=lambda: array("q"))
@@ -145,8 +147,8 @@ class Index:
 
     def add_part(self, part: Part) -> None:
         window = self._window(part.start, part.published_s)
-        if part.head:
-            window.head, window.offsets = part.head, part.offsets
+        if part.totals:
+            window.totals, window.offsets = part.totals, part.offsets
         window.parts[part.number] = part.place
 
     def trim(self, published_since_s: float, most_records: int, most_windows: int) -> None:
@@ -166,7 +168,7 @@ class Index:
         return self.windows.get(start) or self.windows.setdefault(start, Window(start, published_s))
 
 
-def summary_head(value: bytes) -> Summary:
+def summary_facts(value: bytes) -> Summary:
     """A summary's fields without its two long lists. A later part has only those that number it."""
     return cast(Summary, head_of(value, b',"orderings":[') | {"orderings": [], "similar": []})
 

@@ -4,11 +4,11 @@ import hashlib
 import hmac
 import ipaddress
 import secrets
-import time
 from contextlib import suppress
 
 from aiohttp import web
 
+from helios_stream.live.clock import Clock
 from helios_stream.logs.fields.clients import Clients
 from helios_stream.review.console.attempts import Attempts, TooManyAttemptsError
 from helios_stream.settings import Settings
@@ -24,7 +24,8 @@ class Access:
     A check of the token raises TooManyAttemptsError for a client that has guessed too often.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, clock: Clock) -> None:
+        self._clock = clock
         token = settings.token.get_secret_value() if settings.token else ""
         self._key, self.token_length = _digest(token), len(token)
         self.needs_token = bool(token)
@@ -33,7 +34,7 @@ class Access:
         self._clients = Clients(settings.trusted_proxies, ())
         # A cookie can be signed with a guess. But after a new token every browser has a wrong one, and that
         # must not keep it from signing in.
-        self._token_attempts, self._cookie_attempts = Attempts(), Attempts()
+        self._token_attempts, self._cookie_attempts = Attempts(clock.monotonic), Attempts(clock.monotonic)
         # Those that this worker knows. They stay in while someone guesses from the same address.
         self._sessions: set[bytes] = set()
 
@@ -50,7 +51,7 @@ class Access:
         return session is not None and self._is_session(request, session)
 
     def sign_in(self, request: web.Request, response: web.StreamResponse) -> None:
-        session = self._signed(f"{int(time.time()) + SESSION_S}.{secrets.token_hex(12)}", request.host)
+        session = self._signed(f"{int(self._clock.time()) + SESSION_S}.{secrets.token_hex(12)}", request.host)
         self._remember(_digest(session))
         response.set_cookie(
             self.cookie,
@@ -66,7 +67,9 @@ class Access:
         with suppress(TooManyAttemptsError):
             if given not in self._sessions and self._attempt(self._cookie_attempts, request, given, right):
                 self._remember(given)
-        return given in self._sessions and given == right and time.time() < int(session.partition(".")[0])
+        return (
+            given in self._sessions and given == right and self._clock.time() < int(session.partition(".")[0])
+        )
 
     def _remember(self, session: bytes) -> None:
         self._sessions = {session} if len(self._sessions) > _MOST_SESSIONS else self._sessions | {session}

@@ -1,6 +1,5 @@
 """One request to the console, with its parameters read and checked."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -15,7 +14,7 @@ from helios_stream.review.archive.base import Archive
 from helios_stream.review.console.access import Access
 from helios_stream.review.finding import Finding, read_pattern, read_time
 from helios_stream.review.incidents.index import Listed
-from helios_stream.review.results import Backend
+from helios_stream.review.results import Results
 from helios_stream.rules import TARGETS, Options
 from helios_stream.settings.types import seconds
 
@@ -34,7 +33,7 @@ class Call:
 
     request: web.Request
     body: bytes
-    backend: Backend
+    results: Results
     access: Access
 
     def text(self, name: str) -> str:
@@ -68,9 +67,8 @@ class Call:
         except ValueError as error:
             raise SettingsError(f"The parameter ban_for is wrong: {error}.") from None
         drop, remedy = tuple(self.request.query.getall("drop", [])), self.text("remedy") or None
-        return Options(
-            self.target(), self.flag("block"), self.flag("force"), drop, remedy, ban_s, int(time.time())
-        )
+        now_s = int(self.results.clock.time())
+        return Options(self.target(), self.flag("block"), self.flag("force"), drop, remedy, ban_s, now_s)
 
     def page_of(self, items: Sequence[T]) -> Sequence[T]:
         offset, limit = self.number("offset"), self.number("limit", _USUAL_LIMIT, _MOST)
@@ -78,8 +76,8 @@ class Call:
 
     def subject(self) -> Finding | Listed:
         if self.text("incident"):
-            return self.backend.incidents(needed=True).get(self.text("incident"))
-        return self.finding(self.backend.archive())
+            return self.results.incidents(needed=True).get(self.text("incident"))
+        return self.finding(self.results.archive())
 
     def pattern(self) -> dict[str, str]:
         return read_pattern(self.request.query.getall("pattern", []))

@@ -53,7 +53,7 @@ def address(path: str, /, **query: object) -> str:
 
 
 def page(call: Call, template: str, title: str, status: int = 200, **values: Any) -> web.Response:
-    settings, access = call.backend.settings, call.access
+    settings, access = call.results.settings, call.access
     html = render(
         "console.html",
         template=template,

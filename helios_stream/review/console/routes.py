@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
@@ -9,10 +10,10 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from helios_stream.review.console.access import Access
-from helios_stream.stream.kafka.clients import Kafka
 
 if TYPE_CHECKING:
     from helios_stream.review.console.dispatch import Dispatcher
+    from helios_stream.review.results import Results
 
 # The method, the path, and the handler as MODULE.FUNCTION, under handlers/.
 ROUTES = (
@@ -56,7 +57,7 @@ ROUTES = (
 _READING = ("api.evidence", "api.rule", "incident_api.follow")
 
 
-def add_routes(app: web.Application, kafka: Kafka, access: Access) -> None:
+def add_routes(app: web.Application, open_results: Callable[[], "Results"], access: Access) -> None:
     # The log is read for one request at a time, on a thread that keeps no other page waiting.
     quick, slow = ThreadPoolExecutor(3, "console"), ThreadPoolExecutor(1, "console-log")
     made: list[Dispatcher] = []
@@ -67,7 +68,7 @@ def add_routes(app: web.Application, kafka: Kafka, access: Access) -> None:
             if not made:
                 from helios_stream.review.console.dispatch import Dispatcher
 
-                made.append(Dispatcher(kafka, access))
+                made.append(Dispatcher(open_results(), access))
         return made[0].answer(name, request, body)
 
     def handler(name: str) -> Handler:

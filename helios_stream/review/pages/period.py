@@ -57,7 +57,7 @@ def chart(
 ) -> Chart | None:
     """The entities with the worst come first. With a `query`, only those that it or a mark names."""
     windows = archive.windows
-    spans = [(one.start, one.head.end) for one in windows[:1] + windows[-1:]]
+    spans = [(one.start, one.totals.end) for one in windows[:1] + windows[-1:]]
     spans += [(one.first_s, one.last_s + 1) for one in incidents]
     if not spans:
         return None
@@ -71,7 +71,7 @@ def chart(
         marks[one.entity].append(Mark(one.severity, share(one.first_s), share(one.last_s + 1), one))
     for episode in (one for one in episodes if not one.is_crawler):
         alert = episode.latest
-        window_s = windows[-1].head.end - windows[-1].start
+        window_s = windows[-1].totals.end - windows[-1].start
         marks[alert.entity].append(Mark("alert", share(alert.since), share(alert.start + window_s), episode))
 
     words = query.casefold().split()
@@ -92,8 +92,8 @@ def chart(
         requests: dict[str | None, int] = {
             name: window.requests[at] for name in own if (at := window.position(name)) is not None
         }
-        requests |= {None: window.head.requests - sum(requests.values())} if others and not words else {}
-        for column in _columns(share(window.start), share(window.head.end), columns):
+        requests |= {None: window.totals.requests - sum(requests.values())} if others and not words else {}
+        for column in _columns(share(window.start), share(window.totals.end), columns):
             counts[column] += 1
             for name, count in requests.items():
                 rates[name][column] += count

@@ -147,7 +147,7 @@ def strip(archive: Archive, links: Links, window: Window, entity: str | None = N
 
     def bar(one: Window) -> Bar:
         if entity is None:
-            return Bar(one.start, one.head.requests, one.head.alerts, links.window(one.start))
+            return Bar(one.start, one.totals.requests, one.totals.alerts, links.window(one.start))
         if (position := one.position(entity)) is None:
             return Bar(one.start, 0, 0, None)
         alerts = sum(alert.entity == entity for alert in one.alerts)

@@ -152,7 +152,7 @@ class Report:
             (one.start, one.entity): archive.record(archive.window(one.start), one.entity)
             for one in self._alerts
         }
-        for window in (one for one in self._windows if one.head.entities > 1 or one is self._windows[0]):
+        for window in (one for one in self._windows if one.totals.entities > 1 or one is self._windows[0]):
             for record in archive.records(window, archive.ranked(window)[: max(_RECORDS - len(chosen), 0)]):
                 chosen.setdefault((window.start, record["entity"]), record)
         return chosen

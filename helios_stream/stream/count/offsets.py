@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from confluent_kafka import TopicPartition
 
+from helios_stream.live.journal import decoded
 from helios_stream.live.state.counts_message import CountsMessage
 from helios_stream.stream.kafka.clients import Kafka
-from helios_stream.stream.kafka.topic_reader import TopicReader, decoded
+from helios_stream.stream.kafka.topic_reader import TopicReader
 from helios_stream.stream.kafka.transactions import Outgoing, deliver
+from helios_stream.stream.state.journal_topic import journal_messages
 from helios_stream.stream.state.state_topic import read_checkpoint
 
 log = logging.getLogger(__name__)
@@ -109,7 +111,8 @@ def _offsets_counted(kafka: Kafka, end: int, heartbeat: Callable[[], None]) -> d
         position = checkpoint.position
     if position < end:
         with TopicReader(kafka, kafka.topics.counts, {0: position}) as reader:
-            for _, message in decoded(reader.read_to({0: end}, heartbeat), CountsMessage.decode):
+            messages = journal_messages(reader.read_to({0: end}, heartbeat))
+            for _, message in decoded(kafka.topics.counts, messages, CountsMessage.decode):
                 advances = {number: one.offset for number, one in message.advances.items()}
                 offsets.setdefault(message.topic_id, {}).update(advances)
     return offsets

@@ -27,6 +27,9 @@ class CountsTopic(JournalTopic):
         with TopicReader(self._kafka, self.name, {0: first}, strict=True) as reader:
             yield from journal_messages(reader.read_to({0: end}, self._heartbeat))
 
+    def unread(self, position: int) -> int:
+        return max(self._kafka.ends(self.name, [0])[0] - position, 0)
+
     def offset_at(self, time: float) -> int:
         return self._kafka.offset_at(self.name, time)
 

@@ -89,7 +89,9 @@ class TopicLog:
             own = self._holding(held, first_s, last_s)
             if windows := archive.windows:
                 end_s = max(last_s + _WEEK_S // 2, windows[0].start + _WEEK_S)
-                around = self._holding(held, min(first_s, min(end_s, windows[-1].head.end) - _WEEK_S), end_s)
+                around = self._holding(
+                    held, min(first_s, min(end_s, windows[-1].totals.end) - _WEEK_S), end_s
+                )
         is_whole = self._read(collector, topic, _newest_first(own), began + limit_s / 2)
         if collector.wants_more:
             after = {
@@ -108,10 +110,10 @@ class TopicLog:
     def _holding(self, held: OffsetRanges, first_s: int, last_s: int) -> dict[int, range]:
         """The part of what is held that has those times. Where no window has closed, any offset may."""
         windows = self._archive.windows
-        during = [one.ranges() for one in windows if one.start <= last_s and first_s < one.head.end]
+        during = [one.ranges() for one in windows if one.start <= last_s and first_s < one.totals.end]
         is_early, is_late = (
             not windows or first_s < windows[0].start,
-            not windows or last_s >= windows[-1].head.end,
+            not windows or last_s >= windows[-1].totals.end,
         )
         earlier = [one.ranges() for one in windows[-_LOOK_BACK:]] if is_late else []
         found = {}

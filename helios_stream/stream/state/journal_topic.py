@@ -24,5 +24,5 @@ class JournalTopic:
     def first(self) -> int:
         return self._kafka.starts(self.name, [self._partition])[self._partition]
 
-    def end(self, read_to: int = 0) -> int:
+    def end(self, read_to: int) -> int:
         return self._kafka.ends_past(self.name, {self._partition: read_to})[self._partition]

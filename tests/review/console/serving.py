@@ -14,8 +14,8 @@ from helios_stream import Settings
 from helios_stream.live.monitoring.endpoints import add_endpoints
 from helios_stream.live.monitoring.health import Health
 from helios_stream.live.monitoring.metrics import Metrics
-from helios_stream.review.console import add_console
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.running import add_topic_console
 
 
 class Answer(NamedTuple):
@@ -70,5 +70,7 @@ def console(pipeline, **settings):
     """A console on the pipeline's topics. It listens on loopback whatever `http` it is told."""
     app = web.Application()
     add_endpoints(app, Health(), Metrics())
-    add_console(app, Kafka(Settings(brokers=pipeline.cluster.address, app_id=pipeline.app_id, **settings)))
+    add_topic_console(
+        app, Kafka(Settings(brokers=pipeline.cluster.address, app_id=pipeline.app_id, **settings))
+    )
     return serving(app)

@@ -80,11 +80,11 @@ def test_the_requests_that_are_picked_for_an_incident_are_those_that_it_counted(
     path = tmp_path / "log"
     path.write_bytes(b"".join(map(render, StoryFleet(0, names).batches())))
     with opened(Naming((str(path),)), Settings(), incidents=True) as source:
-        collector = Collector(source.settings, trails=source.incidents.all)
+        collector = Collector(source.settings, trails=source.incidents().all)
         source.log.collect(collector, 600)
-    assert len({one.kind for one in source.incidents.all}) == 7
-    assert [collector.trail(one).requests for one in source.incidents.all] == [
-        one.requests for one in source.incidents.all
+    assert len({one.kind for one in source.incidents().all}) == 7
+    assert [collector.trail(one).requests for one in source.incidents().all] == [
+        one.requests for one in source.incidents().all
     ]
 
 

@@ -19,17 +19,17 @@ T = TypeVar("T")
 
 
 def windows(call: Call) -> web.Response:
-    archive = call.backend.archive()
+    archive = call.results.archive()
     return _listing(call, archive, "windows", archive.windows[::-1], lambda some: list(map(_window, some)))
 
 
 def summary(call: Call) -> web.Response:
-    archive = call.backend.archive()
+    archive = call.results.archive()
     return as_json(archive.summary(archive.window(call.time("time"))))
 
 
 def records(call: Call) -> web.Response:
-    archive = call.backend.archive()
+    archive = call.results.archive()
     window = archive.window(call.time())
     positions = archive.ranked(window, call.text("q"))
     if entity := call.text("entity"):
@@ -38,13 +38,13 @@ def records(call: Call) -> web.Response:
 
 
 def alerts(call: Call) -> web.Response:
-    archive, start = call.backend.archive(), call.time()
+    archive, start = call.results.archive(), call.time()
     episodes = archive.episodes(None if start is None else archive.window(start), call.text("q"))
     return _listing(call, archive, "alerts", episodes, lambda some: list(map(_episode, some)))
 
 
 def delays(call: Call) -> web.Response:
-    off_time, waits = call.backend.off_time().items(), call.backend.delays().waited_for().items()
+    off_time, waits = call.results.off_time().items(), call.results.delays().waited_for().items()
     return as_json(
         {
             "off_time": [
@@ -63,33 +63,33 @@ def delays(call: Call) -> web.Response:
 
 def evidence(call: Call) -> web.Response:
     subject = call.subject()
-    found = call.backend.evidence(subject) if isinstance(subject, Finding) else call.backend.trail(subject)
+    found = call.results.evidence(subject) if isinstance(subject, Finding) else call.results.trail(subject)
     return as_json(identity(subject) | found.to_dict())
 
 
 def rule(call: Call) -> web.Response:
     options, subject = call.options(), call.subject()
-    return as_json(identity(subject) | call.backend.rule(subject, options).to_dict())
+    return as_json(identity(subject) | call.results.rule(subject, options).to_dict())
 
 
 def verdicts(call: Call) -> web.Response:
-    return as_json({"verdicts": [verdict.to_dict() for verdict in newest_first(call.backend.verdicts.all())]})
+    return as_json({"verdicts": [verdict.to_dict() for verdict in newest_first(call.results.verdicts.all())]})
 
 
 def give_verdict(call: Call) -> web.Response:
     verdict = _verdict(call)
     if not call.flag("force"):
-        call.backend.check_verdicts([verdict])
-    call.backend.verdicts.put(verdict)
+        call.results.check_verdicts([verdict])
+    call.results.verdicts.put(verdict)
     return as_json(verdict.to_dict(), 201)
 
 
 def preview_verdict(call: Call) -> web.Response:
-    return as_json(call.backend.hidden_by([_verdict(call)]).to_dict())
+    return as_json(call.results.hidden_by([_verdict(call)]).to_dict())
 
 
 def undo_verdict(call: Call) -> web.Response:
-    return as_json(undo(call.backend.verdicts, call.text("id")).to_dict())
+    return as_json(undo(call.results.verdicts, call.text("id")).to_dict())
 
 
 def _listing(
@@ -100,12 +100,12 @@ def _listing(
 
 def _verdict(call: Call) -> Verdict:
     return new_verdict(
-        call.json("kind, entity, pattern, author and reason"), call.backend.settings.categories
+        call.json("kind, entity, pattern, author and reason"), call.results.settings.categories
     )
 
 
 def _window(window: Window) -> dict[str, Any]:
-    fields = window.head._asdict()
+    fields = window.totals._asdict()
     return {"window_start": iso(window.start), "window_end": iso(fields.pop("end"))} | fields
 
 

@@ -1,6 +1,5 @@
 """The JSON API for incidents. Its routes and fields are a promise: add to them, and change none."""
 
-import time
 from collections.abc import Sequence
 
 from aiohttp import web
@@ -22,7 +21,7 @@ def incidents(call: Call) -> web.Response:
     choice, status = _choice(call, tuple(KINDS)), call.text("status") or "open"
     if status not in _STATUSES:
         raise SettingsError("The parameter status must be open, ended or all.")
-    found = call.backend.incidents(needed=True).search(call.text("q"))
+    found = call.results.incidents(needed=True).search(call.text("q"))
     listed = [
         one
         for one in found
@@ -33,29 +32,29 @@ def incidents(call: Call) -> web.Response:
 
 
 def incident(call: Call) -> web.Response:
-    return as_json(call.backend.incidents(needed=True).get(call.text("id")).whole())
+    return as_json(call.results.incidents(needed=True).get(call.text("id")).whole())
 
 
 def triage(call: Call) -> web.Response:
-    state, given, _ = call.backend.standings().of(call.backend.incidents(needed=True).get(call.text("id")))
+    state, given, _ = call.results.standings().of(call.results.incidents(needed=True).get(call.text("id")))
     return as_json({"state": state, "triage": given and given.to_dict()})
 
 
 def set_triage(call: Call) -> web.Response:
-    fields, found = call.json("state, author and perhaps note"), call.backend.incidents().get(call.text("id"))
-    set_state(call.backend.triage, found, *map(fields.get, ("state", "author", "note")))
+    fields, found = call.json("state, author and perhaps note"), call.results.incidents().get(call.text("id"))
+    set_state(call.results.triage, found, *map(fields.get, ("state", "author", "note")))
     return triage(call)
 
 
 def follow(call: Call) -> web.Response:
     followed = Followed.need(call.text("q"))
-    return as_json(following(followed, call.backend.incidents(), call.backend.trail(followed)))
+    return as_json(following(followed, call.results.incidents(), call.results.trail(followed)))
 
 
 def blocklist(call: Call) -> web.Response:
-    backend, form, now = call.backend, call.text("format") or "plain", time.time()
-    choice, proxies = _choice(call, USUAL_KINDS), backend.settings.trusted_proxies
-    entries = attackers(backend.open_incidents(), backend.verdicts.all(), proxies, choice, now)
+    results, form, now = call.results, call.text("format") or "plain", call.results.clock.time()
+    choice, proxies = _choice(call, USUAL_KINDS), results.settings.trusted_proxies
+    entries = attackers(results.open_incidents(), results.verdicts.all(), proxies, choice, now)
     kind = "application/x-ndjson" if form == "json" else "text/plain"
     return web.Response(text=write(entries, form, now), content_type=kind)
 

@@ -14,7 +14,7 @@ _ROWS = 50
 
 
 def incidents(call: Call) -> web.Response:
-    index, standings = call.backend.incidents(), call.backend.standings()
+    index, standings = call.results.incidents(), call.results.standings()
     wanted = {name: call.text(name) for name in ("severity", "kind", "entity") if call.text(name)}
     found = [
         one
@@ -38,7 +38,7 @@ def incidents(call: Call) -> web.Response:
 
 def incident(call: Call) -> web.Response:
     """The log is read only when the query asks for evidence or for a target's rule."""
-    index = call.backend.incidents()
+    index = call.results.incidents()
     found = index.get(call.text("id"))
     return page(
         call,
@@ -46,20 +46,20 @@ def incident(call: Call) -> web.Response:
         f"{found.sign.title} on {found.entity}",
         listed=found,
         index=index,
-        standings=call.backend.standings(),
-        trail=call.backend.trail(found) if call.flag("evidence") else None,
+        standings=call.results.standings(),
+        trail=call.results.trail(found) if call.flag("evidence") else None,
         **drafted(call, found),
     )
 
 
 def triage(call: Call) -> web.Response:
-    found = call.backend.incidents().get(call.text("id"))
-    set_state(call.backend.triage, found, *(call.field(name).strip() for name in ("state", "author", "note")))
+    found = call.results.incidents().get(call.text("id"))
+    set_state(call.results.triage, found, *(call.field(name).strip() for name in ("state", "author", "note")))
     return redirect(Addresses(call.request).incident(found))
 
 
 def follow(call: Call) -> web.Response:
-    followed, index = Followed.need(call.text("q")), call.backend.incidents()
+    followed, index = Followed.need(call.text("q")), call.results.incidents()
     found, first = index.following(followed), call.number("from")
     return page(
         call,
@@ -71,6 +71,6 @@ def follow(call: Call) -> web.Response:
         sizes={"from": _ROWS},
         entities=sorted({one.entity for one in found}),
         index=index,
-        standings=call.backend.standings(),
-        trail=call.backend.trail(followed) if call.flag("evidence") else None,
+        standings=call.results.standings(),
+        trail=call.results.trail(followed) if call.flag("evidence") else None,
     )

@@ -22,10 +22,10 @@ _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 def overview(call: Call) -> web.Response:
     """A search for an address, a network, a path or an incident's id leads straight to its page."""
-    backend, links, time, query = call.backend, Addresses(call.request), call.time(), call.text("q")
+    results, links, time, query = call.results, Addresses(call.request), call.time(), call.text("q")
     if Followed.read(query):
         return redirect(links.to("/follow", q=query.strip()))
-    archive, index, standings = backend.archive(), backend.incidents(), backend.standings()
+    archive, index, standings = results.archive(), results.incidents(), results.standings()
     if named := next((one for one in index.all if one.id == query.strip()), None):
         return redirect(links.incident(named))
     view = None
@@ -40,22 +40,22 @@ def overview(call: Call) -> web.Response:
         "overview.html",
         "Overview",
         view=view,
-        front=views.front(archive, index if backend.has_incidents() else None, standings, query)
+        front=views.front(archive, index if results.has_incidents() else None, standings, query)
         if time is None
         else None,
         index=index,
         standings=standings,
-        window_length=duration(backend.settings.window),
+        window_length=duration(results.settings.window),
         sizes={"alerts_from": _ALERTS, "from": _RECORDS},
         elsewhere=archive.elsewhere(view.window, query, _ELSEWHERE) if view and query.strip() else [],
         is_loading=archive.is_loading,
         **_notices(call),
-        verdicts=backend.verdicts.all(),
+        verdicts=results.verdicts.all(),
     )
 
 
 def entity(call: Call) -> web.Response:
-    archive, name = call.backend.archive(), call.text("entity")
+    archive, name = call.results.archive(), call.text("entity")
     window = archive.window(call.time())
     record = archive.record(window, name)
     return page(
@@ -68,13 +68,13 @@ def entity(call: Call) -> web.Response:
         strip=views.strip(archive, Addresses(call.request), window, name),
         most={"recommendations": None, "baseline": None},
         **_notices(call, name),
-        verdicts=call.backend.verdicts.all(),
+        verdicts=call.results.verdicts.all(),
     )
 
 
 def finding(call: Call) -> web.Response:
     """The log is read only when the query asks for evidence or for a target's rule."""
-    archive = call.backend.archive()
+    archive = call.results.archive()
     found = call.finding(archive)
     window = archive.window(found.start)
     record = archive.record(window, found.entity)
@@ -91,23 +91,23 @@ def finding(call: Call) -> web.Response:
         **views.alert_of(archive, found),
         why=why,
         ranking=ranking,
-        evidence=call.backend.evidence(found) if call.text("target") or call.flag("evidence") else None,
+        evidence=call.results.evidence(found) if call.text("target") or call.flag("evidence") else None,
         **drafted(call, found),
-        index=call.backend.incidents(),
-        standings=call.backend.standings(),
-        verdicts=call.backend.verdicts.all(),
+        index=call.results.incidents(),
+        standings=call.results.standings(),
+        verdicts=call.results.verdicts.all(),
     )
 
 
 def drafted(call: Call, subject: Finding | Listed) -> dict[str, Any]:
     """What a page's section for the rule needs. Without a target, nothing is read."""
     options = call.options() if call.text("target") else None
-    return {"options": options, "draft": options and views.draft(lambda: call.backend.rule(subject, options))}
+    return {"options": options, "draft": options and views.draft(lambda: call.results.rule(subject, options))}
 
 
 def alert(call: Call) -> web.Response:
     """One that has ended opens on its peak."""
-    archive = call.backend.archive()
+    archive = call.results.archive()
     found = archive.alert(call.text("id"), call.time())
     episode = None if call.text("window") else archive.episode_of(found)
     return redirect(Addresses(call.request).finding(episode.shown if episode else found))
@@ -125,9 +125,9 @@ def nothing(call: Call) -> web.Response:
 
 
 def _notices(call: Call, only: str | None = None) -> dict[str, Any]:
-    waits = call.backend.delays().waited_for()
+    waits = call.results.delays().waited_for()
     return {
-        "cautions": call.backend.cautions().messages(only),
-        "off_time": {name: one for name, one in call.backend.off_time().items() if only in (None, name)},
+        "cautions": call.results.cautions().messages(only),
+        "off_time": {name: one for name, one in call.results.off_time().items() if only in (None, name)},
         "waited_for": [(name, roughly(wait_s)) for name, wait_s in waits.items() if only in (None, name)],
     }

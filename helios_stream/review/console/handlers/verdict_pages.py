@@ -11,7 +11,7 @@ from helios_stream.review.verdicts import new_verdict, newest_first, patterns_fo
 
 
 def verdicts(call: Call) -> web.Response:
-    return page(call, "verdicts.html", "Verdicts", verdicts=newest_first(call.backend.verdicts.all()))
+    return page(call, "verdicts.html", "Verdicts", verdicts=newest_first(call.results.verdicts.all()))
 
 
 def preview(call: Call) -> web.Response:
@@ -24,12 +24,12 @@ def preview(call: Call) -> web.Response:
         "hidden.html",
         "Before you save",
         given=given,
-        hidden=call.backend.hidden_by(given),
+        hidden=call.results.hidden_by(given),
         form=call.form(),
         action=f"/verdicts?{call.request.rel_url.raw_query_string}",
         back=_origin(call),
-        index=call.backend.incidents(),
-        standings=call.backend.standings(),
+        index=call.results.incidents(),
+        standings=call.results.standings(),
         verdicts=[],
     )
 
@@ -37,13 +37,13 @@ def preview(call: Call) -> web.Response:
 def give(call: Call) -> web.Response:
     given = _given(call)
     if call.field("force") != "true":
-        call.backend.check_verdicts(given)
-    call.backend.verdicts.put(*given)
+        call.results.check_verdicts(given)
+    call.results.verdicts.put(*given)
     return redirect("/verdicts" if call.text("next") else _origin(call))
 
 
 def take_back(call: Call) -> web.Response:
-    undo(call.backend.verdicts, call.text("id"))
+    undo(call.results.verdicts, call.text("id"))
     return redirect(call.next_page("/verdicts"))
 
 
@@ -55,7 +55,7 @@ def _given(call: Call) -> list[Verdict]:
     """The entity and the labels come in the query, as a form would change their line ends."""
     fields = {name: call.field(name) for name in ("kind", "author", "reason", "expires")}
     if call.text("incident"):
-        incident = call.backend.incidents().get(call.text("incident"))
+        incident = call.results.incidents().get(call.text("incident"))
         entity, patterns = incident.entity, patterns_for(incident.whole(), fields["kind"])
     else:
         if not (kept := call.form().get("category", [])):
@@ -64,5 +64,5 @@ def _given(call: Call) -> list[Verdict]:
         patterns = [{category: label for category, label in call.pattern().items() if category in kept}]
     scope = {"entity": None if call.field("scope") == "all" else entity}
     return [
-        new_verdict(fields | scope | {"pattern": one}, call.backend.settings.categories) for one in patterns
+        new_verdict(fields | scope | {"pattern": one}, call.results.settings.categories) for one in patterns
     ]
