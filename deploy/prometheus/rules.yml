@@ -196,10 +196,10 @@ groups:
         expr: sum by (job) (increase(helios_watch_failures_total[1h])) > 0
         labels: {severity: warning}
         annotations:
-          summary: What incidents had learned of a site was lost.
+          summary: Some of a site's requests could not be judged, or its stored state was damaged.
           description: >-
-            The log names the site. Check that the topic APP_ID-watch-state is compacted. If it is,
-            report a bug.
+            The log names the site and the error. If the site is learned afresh, check that the topic
+            APP_ID-watch-state is compacted. In any other case, report a bug.
 
       - alert: HeliosNotificationsFailing
         expr: sum by (job) (increase(helios_notifications_total{outcome="retried"}[5m])) > 0

@@ -11,7 +11,7 @@ import orjson
 
 from helios_stream.analysis.addresses import Networks, is_network
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity, reaches
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.analysis.incidents.known.edges import is_edge
 from helios_stream.analysis.incidents.published import PublishedClient, PublishedIncident
 from helios_stream.analysis.incidents.verdicts import Request, Verdicts, is_for_incidents

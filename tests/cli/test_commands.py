@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from tests.logs.samples import COMBINED, NATIVE, VHOST
 from tests.support.processes import HELIOS, environment, helios
 from tests.support.traffic import events, simulated

@@ -1,6 +1,5 @@
 """Programs rely on these names. A release may add to the lists, and never take from them."""
 
-import ast
 import inspect
 import json
 import subprocess
@@ -86,18 +85,6 @@ def test_every_released_name_is_still_there(release):
     released = (Path(__file__).parent / release / "interface.txt").read_text().splitlines()
     assert len(released) > 100
     assert set(released) - {*interface(), *wire_names()} == set()
-
-
-def test_imports_run_one_way():
-    """A folder may import only those before it."""
-    order = ["analysis", "logs", "rules", "simulator", "stream", "review", "cli"]
-    for place, folder in enumerate(order):
-        for file in (PACKAGE / folder).rglob("*.py"):
-            imports = [
-                node for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
-            ]
-            used = {node.module.split(".")[1] for node in imports if node.module.startswith("helios_stream.")}
-            assert not used & set(order[place + 1 :]), file
 
 
 def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):

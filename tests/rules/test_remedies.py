@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from helios_stream.analysis.incidents.published import read_incident
 from helios_stream.analysis.records import iso
 from helios_stream.errors import HeliosError, SettingsError
 from helios_stream.rules import TARGETS, Options, draft_remedy
@@ -35,7 +36,9 @@ def guesses(count, every_s=2, **fields):
 
 def draft(kind, requests, target="nginx", usual=None, shared=False, summary="", **options):
     hostile = [one for one in requests if one.in_pattern]
-    incident = {
+    # As release 1.1 published it, so the reader gives it its signs.
+    published = {
+        "schema": 1,
         "id": "5be1c07a93d2",
         "entity": SITE,
         "kind": kind,
@@ -43,6 +46,7 @@ def draft(kind, requests, target="nginx", usual=None, shared=False, summary="", 
         "clients": [{"address": one.client_ip, "shared": shared} for one in hostile if one.client_ip],
         "succeeded": [{"path": one.path} for one in hostile],
     }
+    incident = read_incident(json.dumps(published).encode())
     rows = [*requests, *(visits() if usual is None else usual)]
     choices = Options(target, **{"block": True, "now_s": NOW} | options)
     rule = draft_remedy(choices, "host", incident, table(rows), marks(one.in_pattern for one in rows))

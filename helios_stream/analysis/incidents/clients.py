@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from helios_stream.analysis.addresses import packed
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.analysis.incidents.known.edges import is_edge
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.limits import DAY_S, make_room, put_latest

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.incident import SEVERITIES, Incident, PathCount
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.analysis.incidents.kinds import (
     crawl,
     exposure,
@@ -13,7 +14,6 @@ from helios_stream.analysis.incidents.kinds import (
     intrusion,
     probing,
 )
-from helios_stream.analysis.incidents.kinds.table import KINDS
 from helios_stream.analysis.incidents.published import (
     LISTED_CLIENTS,
     LISTED_PATHS,

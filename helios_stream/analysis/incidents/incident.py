@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from helios_stream.analysis.incidents.clients import Client
-from helios_stream.analysis.incidents.kinds.table import Kind
+from helios_stream.analysis.incidents.kind_table import Kind
 from helios_stream.analysis.incidents.limits import MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.signs import Sign

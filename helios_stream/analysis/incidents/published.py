@@ -5,7 +5,7 @@ from typing import Any, Literal, NotRequired, TypedDict, cast
 import orjson
 
 from helios_stream.analysis.incidents.incident import Severity
-from helios_stream.analysis.incidents.kinds.table import INTRUSION, KINDS
+from helios_stream.analysis.incidents.kind_table import INTRUSION, KINDS
 from helios_stream.analysis.incidents.signs import NEW_SCRIPT, Sign
 from helios_stream.errors import check_version
 

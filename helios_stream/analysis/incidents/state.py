@@ -14,6 +14,7 @@ import msgspec
 
 from helios_stream.analysis.incidents.clients import Clients
 from helios_stream.analysis.incidents.incident import Incidents
+from helios_stream.analysis.incidents.kind_table import INTRUSION, KINDS
 from helios_stream.analysis.incidents.kinds.crawl import Crawl
 from helios_stream.analysis.incidents.kinds.exposure import Exposure
 from helios_stream.analysis.incidents.kinds.flood import Flood
@@ -22,7 +23,6 @@ from helios_stream.analysis.incidents.kinds.injection import Injection
 from helios_stream.analysis.incidents.kinds.intrusion import FAILURES, Intrusion
 from helios_stream.analysis.incidents.kinds.login_tries import Endpoints
 from helios_stream.analysis.incidents.kinds.probing import Probing
-from helios_stream.analysis.incidents.kinds.table import INTRUSION, KINDS
 from helios_stream.analysis.incidents.signs import NEW_SCRIPT
 from helios_stream.analysis.incidents.site import Site
 from helios_stream.errors import HeliosError, check_version

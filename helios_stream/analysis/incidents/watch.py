@@ -6,7 +6,7 @@ from typing import Self, TypeVarTuple
 from helios_stream.analysis.incidents.clients import Client
 from helios_stream.analysis.incidents.describe import describe, summary_of
 from helios_stream.analysis.incidents.incident import Incident, Incidents, Severity
-from helios_stream.analysis.incidents.kinds.table import EXPOSURE
+from helios_stream.analysis.incidents.kind_table import EXPOSURE
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.known.secrets import SECRETS
 from helios_stream.analysis.incidents.published import PublishedIncident

@@ -6,7 +6,7 @@ from contextlib import closing
 import click
 
 from helios_stream.analysis.incidents.incident import SEVERITIES
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.cli.options import connected, with_settings
 from helios_stream.review.blocklist import FORMATS, USUAL_KINDS, Choice, attackers, write
 from helios_stream.settings import Settings

@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from helios_stream.analysis.incidents.incident import SEVERITIES
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.live.clock import Clock
 
 _LABELS = ["kind", "severity"]

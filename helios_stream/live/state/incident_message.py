@@ -6,7 +6,7 @@ from typing import Self
 import orjson
 
 from helios_stream.analysis.incidents.incident import Severity
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.analysis.incidents.limits import DAY_S
 from helios_stream.analysis.incidents.published import PublishedIncident, read_incident
 from helios_stream.live.state.versioned import Versioned

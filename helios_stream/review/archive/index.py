@@ -76,7 +76,7 @@ class Totals(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A part of a window summary. Only the first has a `totals`, and the `offsets` that `Window` keeps."""
+    """A part of a window summary. Only the first part has the totals, and the offsets that `Window` keeps."""
 
     start: int
     number: int

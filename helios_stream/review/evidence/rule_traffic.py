@@ -7,7 +7,7 @@ import polars as pl
 
 from helios_stream.analysis.cells import Mask
 from helios_stream.analysis.counting import new_dictionary
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPES
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
 from helios_stream.analysis.incidents.signals import LONGEST_AGENT

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.published import LISTED_CLIENTS, PublishedClient
 from helios_stream.analysis.incidents.signals import KNOWN_STATUS, LONGEST_AGENT, with_marks

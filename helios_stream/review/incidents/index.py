@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import orjson
 
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.analysis.incidents.published import PublishedIncident, main_sign
 from helios_stream.analysis.incidents.signs import Sign
 from helios_stream.analysis.records import iso

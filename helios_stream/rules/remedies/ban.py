@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S
 from helios_stream.analysis.incidents.published import PublishedIncident
 from helios_stream.analysis.wording import counted

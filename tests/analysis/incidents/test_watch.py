@@ -54,6 +54,7 @@ def test_an_incident_as_it_is_published():
         ],
         "paths": served,
         "succeeded": served,
+        "signs": ["served"],
     }
 
 
@@ -169,9 +170,9 @@ def test_verdicts(verdicts, expected):
 
 def test_state_that_is_damaged_or_newer_is_refused():
     saved = json.loads(Watch("a.example").save())
-    assert saved["version"] == 1
-    with pytest.raises(HeliosError, match="version 2"):
-        Watch.load(json.dumps(saved | {"version": 2}).encode())
+    assert saved["version"] == 2
+    with pytest.raises(HeliosError, match="version 3"):
+        Watch.load(json.dumps(saved | {"version": 3}).encode())
     for damaged in (b"", b"[]", json.dumps(saved | {"site": 7}).encode()):
         with pytest.raises(HeliosError, match="damaged"):
             Watch.load(damaged)

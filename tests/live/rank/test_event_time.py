@@ -1,105 +1,16 @@
-"""When windows close, with the count and rank agents' own code on a simulated clock and log topic."""
+"""When windows close, on a simulated clock and log."""
 
-import json
 import random
-from collections import Counter, defaultdict
 
-import numpy as np
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helios_stream import Settings
-from helios_stream.analysis.counting import fields
-from helios_stream.live.count.lines import MessageLines
-from helios_stream.live.count.pending import PendingCounts
-from helios_stream.live.rank import open_windows
-from helios_stream.live.rank.event_time import EventTime
-from helios_stream.live.state.counts_message import Advance, Arrival, CountsMessage, Slice
-from helios_stream.live.state.delays import IN_ORDER_WITHIN_S, MAX_WAIT_S, roughly
-from helios_stream.live.state.progress import Progress
-from helios_stream.logs.lines import split_lines
-from helios_stream.logs.reader import Reader
+from helios_stream.live.state.delays import MAX_WAIT_S
+from tests.live.rank.pipeline import Pipeline
 from tests.support.traffic import HOUR, T0
 
 MINUTE = 60
-
-
-class Table:
-    """Stands in for RocksDB, of which closing needs only this."""
-
-    def add(self, part, window, at):
-        window.touched_at = at
-
-
-class Pipeline:
-    """`send` puts events on the log topic, `count` is one commit, and `tick` lets the rank agent look."""
-
-    def __init__(self, partitions=1, now=T0, **settings):
-        self.settings, self.now, self.failed_at = Settings(**settings), now, 0
-        self.log = {number: [] for number in range(partitions)}
-        self.progress = Progress(definition={})
-        self.closed_at, self.flagged, self.counted, self.sent = {}, set(), Counter(), Counter()
-        self.take_over()
-
-    def take_over(self):
-        self.progress = Progress.decode(self.progress.encode(), "It")
-        self.time = EventTime(self.progress, self.settings, self.now)
-
-    def send(self, entity, times, partition=0):
-        times = list(times)
-        self.log[partition] += [(entity, time) for time in times]
-        self.sent[entity] += len(times)
-
-    def count(self, most=10**9):
-        message, windows = CountsMessage(at=self.now), Counter()
-        times, trailing = defaultdict(list), defaultdict(list)
-        for number, events in self.log.items():
-            first = self.progress.watermarks.offset(number)
-            taken = events[first : first + most]
-            furthest = 0
-            last_times = [time for _, time in taken if time < self.now + 24 * HOUR][-5:]
-            message.advances[number] = Advance(offset=first + len(taken), last_times=last_times)
-            for entity, time in taken:
-                start = time // self.settings.window * self.settings.window
-                windows[start] += 1
-                self.counted[entity] += not self.progress.is_published(start)
-                times[entity, time > self.now + MAX_WAIT_S].append(time)
-                if time < (furthest := max(furthest, time)) - IN_ORDER_WITHIN_S:
-                    trailing[entity].append(time)
-        for (entity, is_ahead), some in times.items():
-            arrival = Arrival(
-                len(some), min(some), sorted(some)[len(some) // 2], max(some), max(trailing[entity] or some)
-            )
-            (message.ahead if is_ahead else message.arrivals)[entity] = arrival
-        message.slices = [Slice(window=start, requests=count) for start, count in windows.items()]
-        late = open_windows.apply(0, message, self.progress, Table(), self.settings, self.now)
-        self.time.hear(message, late, self.now)
-
-    def tick(self, seconds=1, most=10**9):
-        self.now += seconds
-        self.count(most)
-        ends = {number: len(events) for number, events in self.log.items()}
-        if reading := self.time.read(ends, self.now, self.failed_at):
-            behind = self.time.left_behind(self.now)
-            for start in open_windows.due(self.progress, reading, self.settings):
-                end = start + self.settings.window
-                del self.progress.windows[start]
-                self.progress.publish(start, end)
-                self.closed_at[start] = self.now
-                self.flagged |= {(entity, start) for entity, time in behind.items() if time < end}
-
-    def run(self, seconds, *servers, step=5):
-        """Each server is called every step."""
-        for _ in range(seconds // step):
-            for server in servers:
-                server(self, self.now, self.now + step)
-            self.tick(step)
-
-    def waits(self):
-        """How long after its end each window was closed."""
-        return [at - start - self.settings.window for start, at in sorted(self.closed_at.items())]
 
 
 def live(entity, partition=0, skew=0, every=1):
@@ -368,39 +279,3 @@ def test_when_all_are_idle_time_moves_on_from_the_furthest_and_not_from_a_backfi
     assert T0 + HOUR not in pipeline.closed_at
     pipeline.run(10)
     assert T0 + HOUR in pipeline.closed_at
-
-
-def arrivals(events, now):
-    """What the count agent says of these events, on one partition."""
-    settings = Settings()
-    text = "".join(json.dumps({"host": host, "timestamp": time}) + "\n" for host, time in events)
-    offsets = np.arange(len(events))
-    source = MessageLines(split_lines(text.encode()), pl.Series("partition", offsets * 0), offsets, offsets)
-    pending = PendingCounts(settings, 0)
-    pending.add(Reader(settings, fields(settings)).read(source.lines, {}, source.partitions), source, 1, now)
-    values = list(pending.messages(now, "id"))
-    assert max(map(len, values)) < 1_000_000
-    return CountsMessage.decode(values[-1])
-
-
-def test_the_count_agent_tells_each_sites_times_and_the_slower_of_two_clocks():
-    events = [("two", T0 + n + skew) for n in range(3) for skew in (0, HOUR)]
-    message = arrivals([("one", T0 - 9), ("one", T0 - 5), *events, ("ahead", T0 + 9 * HOUR)], T0 + HOUR)
-    assert message.arrivals == {
-        "one": (2, T0 - 9, T0 - 7, T0 - 5, T0 - 5),
-        "two": (6, T0, T0 + 1801, T0 + HOUR + 2, T0 + 2),
-    }
-    assert list(message.ahead) == ["ahead"]
-
-
-def test_a_flood_of_long_names_neither_bursts_the_message_nor_hides_a_site_that_is_behind():
-    rng = random.Random(1)
-    flood = [("".join(chr(rng.randrange(0x20000, 0x2A000)) for _ in range(256)), T0) for _ in range(3000)]
-    assert "behind" in arrivals([*flood, ("behind", T0 - 600)], T0).arrivals
-
-
-@pytest.mark.parametrize(
-    ("seconds", "text"), [(1, "1 second"), (900, "15 minutes"), (7190, "2 hours"), (10**9, "32 years")]
-)
-def test_a_delay_in_words(seconds, text):
-    assert roughly(seconds) == text

@@ -1,4 +1,4 @@
-"""The watch agent's judging, with time in the test's hands."""
+"""The watch engine's judging, with time in the test's hands."""
 
 import json
 from collections import defaultdict
@@ -316,7 +316,7 @@ def test_nothing_is_kept_of_a_site_that_is_silent_for_the_retention(partition):
     assert (partition.stored(), len(partition.entities)) == ({}, 0)
 
 
-def test_a_fault_in_one_entity_stops_no_other(partition, monkeypatch, caplog):
+def test_a_fault_in_one_entity_stops_no_other_and_erases_no_incident(partition, monkeypatch, caplog):
     see = Probing.see
     monkeypatch.setattr(
         Probing, "see", lambda self, one, *more: 1 / (one.path != "/bug") and see(self, one, *more)
@@ -325,14 +325,15 @@ def test_a_fault_in_one_entity_stops_no_other(partition, monkeypatch, caplog):
     partition.wait(10)
     partition.send([request(65, "/bug", host="other.example")])
     partition.wait(10)
-    assert (partition.kinds(), partition.entities.failures) == (["open low probing"], 1)
+    assert (partition.kinds(), partition.entities.failures) == (["open high exposure", "open low probing"], 1)
     assert "other.example" in caplog.text
 
 
 def test_a_body_that_lost_a_part_is_learned_afresh(partition):
     partition.send(probes(41))
     partition.wait(HOUR, 60)
-    partition.changelog = {name: value for name, value in partition.changelog.items() if "body" not in name}
+    for name in [name for name in partition.stored() if "body" in name]:
+        del partition.changelog.stored[name]
     partition.take_over()
     for second in (HOUR, HOUR + 40):
         partition.send(probes(second + 40))

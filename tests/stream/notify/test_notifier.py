@@ -6,6 +6,7 @@ import json
 import sys
 import time
 from datetime import datetime
+from functools import partial
 
 import pytest
 from confluent_kafka import Producer
@@ -18,6 +19,7 @@ from helios_stream.live.notify.firing import Firing
 from helios_stream.live.notify.notice import Notice
 from helios_stream.live.notify.receivers import alertmanager_body, receivers
 from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.notify.notifiers import read_records
 from tests.deploy.servers import alertmanager_at, fetch_json
 from tests.support.broker import free_port, wait_for
 from tests.support.processes import fetch
@@ -234,7 +236,8 @@ def test_every_peer_is_told_and_one_that_restarts_is_reminded_by_the_next_worker
 
 def test_an_alert_is_kept_firing_only_while_the_next_window_is_overdue(new_pipeline, cluster):
     pipeline, overdue_s = with_results_topic(new_pipeline()), HOUR + 1000
-    firing = Firing(Kafka(Settings(brokers=cluster.address, app_id=pipeline.app_id)))
+    kafka = Kafka(Settings(brokers=cluster.address, app_id=pipeline.app_id))
+    firing = Firing(kafka.settings, partial(read_records, kafka))
     publish(pipeline, [record("shop", overdue_s)], ago_s=overdue_s)
     ((alert,),) = firing.bodies({0: 1}, now := time.time())
     assert 200 < datetime.fromisoformat(alert["endsAt"]).timestamp() - now < 300

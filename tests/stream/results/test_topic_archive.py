@@ -106,4 +106,4 @@ def test_long_lists_come_in_pages_and_a_search_looks_in_other_windows(topics, cl
 def test_a_category_named_like_a_key_does_not_mislead_the_quick_parse(closed):
     facts = {"baseline": [{"method": ["GET"], "orderings": ["x"]}], "incomplete": True}
     first = summary.in_parts(summary.summarise(START, closed[0], Settings(), facts))[0]
-    assert Part.of(orjson.dumps(first), 0, 0).head.incomplete
+    assert Part.of(orjson.dumps(first), 0, 0).totals.incomplete

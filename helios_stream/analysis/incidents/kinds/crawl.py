@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import Client
 from helios_stream.analysis.incidents.incident import Incident, Incidents
-from helios_stream.analysis.incidents.kinds.table import CRAWL
+from helios_stream.analysis.incidents.kind_table import CRAWL
 from helios_stream.analysis.incidents.limits import DAY_S, HOUR_S, FadingCount, make_room
 from helios_stream.analysis.incidents.signals import Signal
 from helios_stream.analysis.incidents.wording import who

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import Client
 from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents
+from helios_stream.analysis.incidents.kind_table import EXPOSURE
 from helios_stream.analysis.incidents.kinds.served_secrets import is_on_offer, is_real, note_link, secret_of
-from helios_stream.analysis.incidents.kinds.table import EXPOSURE
 from helios_stream.analysis.incidents.known.secrets import SECRETS
 from helios_stream.analysis.incidents.limits import MINUTE_S
 from helios_stream.analysis.incidents.signals import Signal

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import Client, Clients
 from helios_stream.analysis.incidents.incident import Incident, Incidents
+from helios_stream.analysis.incidents.kind_table import FLOOD
 from helios_stream.analysis.incidents.kinds.peaks import LEARNING_S, Peaks
-from helios_stream.analysis.incidents.kinds.table import FLOOD
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.limits import MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import Incident, Incidents
+from helios_stream.analysis.incidents.kind_table import GUESSING
 from helios_stream.analysis.incidents.kinds.guessers import FAILING, PASSING, UNCOUNTED, Guesser, Login
 from helios_stream.analysis.incidents.kinds.login_tries import ONWARDS, Try
-from helios_stream.analysis.incidents.kinds.table import GUESSING
 from helios_stream.analysis.incidents.known.logins import INSIDE, OUTSIDE
 from helios_stream.analysis.incidents.limits import MINUTE_S, make_room
 from helios_stream.analysis.incidents.signals import Signal

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import Incident, Incidents, tool_key
-from helios_stream.analysis.incidents.kinds.table import INJECTION
+from helios_stream.analysis.incidents.kind_table import INJECTION
 from helios_stream.analysis.incidents.known.attack_text import ATTACK_TEXT, OWN
 from helios_stream.analysis.incidents.known.path_shapes import ASSET
 from helios_stream.analysis.incidents.limits import HOUR_S, make_room, put_latest

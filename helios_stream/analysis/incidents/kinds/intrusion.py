@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import SETTLE_S, Incident, Incidents
+from helios_stream.analysis.incidents.kind_table import INTRUSION
 from helios_stream.analysis.incidents.kinds.guessing import GOT_IN, Success
-from helios_stream.analysis.incidents.kinds.table import INTRUSION
 from helios_stream.analysis.incidents.known.logins import INSIDE
 from helios_stream.analysis.incidents.known.path_shapes import SCRIPT_ENDINGS, STOCK_SCRIPT
 from helios_stream.analysis.incidents.limits import make_room

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from helios_stream.analysis.incidents.clients import Client
-from helios_stream.analysis.incidents.kinds.table import GUESSING, INTRUSION
+from helios_stream.analysis.incidents.kind_table import GUESSING, INTRUSION
 from helios_stream.analysis.incidents.known.logins import API, TOKEN, WORDPRESS
 from helios_stream.analysis.incidents.limits import make_room, put_latest
 from helios_stream.analysis.incidents.signals import Signal

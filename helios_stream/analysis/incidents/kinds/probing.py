@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from helios_stream.analysis.incidents import signs
 from helios_stream.analysis.incidents.clients import MEMORY_S, Client
 from helios_stream.analysis.incidents.incident import Incident, Incidents, tool_key
-from helios_stream.analysis.incidents.kinds.table import PROBING
+from helios_stream.analysis.incidents.kind_table import PROBING
 from helios_stream.analysis.incidents.known.path_shapes import (
     ARTICLE,
     ASSET,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from aiohttp import web
 
 from helios_stream.analysis.incidents.incident import SEVERITIES
-from helios_stream.analysis.incidents.kinds.table import KINDS
+from helios_stream.analysis.incidents.kind_table import KINDS
 from helios_stream.errors import SettingsError
 from helios_stream.review.blocklist import USUAL_KINDS, Choice, attackers, write
 from helios_stream.review.console.call import Call

@@ -1,6 +1,6 @@
 """The table of kinds. No field has a default, so every kind answers every question.
 
-The seven kinds are part of the published format. Anything new is a sign: see ../signs.py.
+The seven kinds are part of the published format. Anything new is a sign: see signs.py.
 """
 
 from collections.abc import Container
