@@ -47,6 +47,7 @@ class FileIncidents:
         self._sizes: Counter[int] = Counter()
         self._counts: Counter[str] = Counter()
         self._hidden: list[PublishedIncident] = []
+        self._errors: list[tuple[str, str]] = []
 
     def reduce(self, requests: pl.DataFrame) -> Reduced:
         counts = {name: requests[f"#{name}"].null_count() for name in _LOST} | {"requests": len(requests)}
@@ -75,6 +76,7 @@ class FileIncidents:
             def result() -> list[PublishedIncident]:
                 found = [own.run(), *(helper.run() for helper in helpers)]
                 self._hidden = worst_first(one for each in found for one in each.hidden)
+                self._errors = sorted(one for each in found for one in each.errors.items())
                 return worst_first(one for each in found for one in each.incidents)
 
             yield result
@@ -85,6 +87,13 @@ class FileIncidents:
 
     def warnings(self) -> list[str]:
         found = []
+        if self._errors:
+            entity, error = self._errors[0]
+            others = f" and {len(self._errors) - 1:,} more" if len(self._errors) > 1 else ""
+            found.append(
+                f"Could not judge some requests to {printable(entity)}{others}, so incidents may be missing. "
+                f"Report this as a bug: {error}."
+            )
         if lacking := [name for name in _LOST if self._lacks(name)]:
             losses = " ".join(f"Without {name}, {_LOST[name]}." for name in lacking)
             found.append(

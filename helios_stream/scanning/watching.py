@@ -9,9 +9,11 @@ import pickle
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, groupby
 from operator import itemgetter
 from pathlib import Path
@@ -37,10 +39,15 @@ _LEAST_SIGNALS = 30_000  # For fewer, even a helper that starts beside other wor
 
 
 class Found(NamedTuple):
-    """`hidden` are the high incidents that benign verdicts hide."""
-
     incidents: list[PublishedIncident]
-    hidden: list[PublishedIncident]
+    hidden: list[PublishedIncident]  # The high incidents that benign verdicts hide.
+    errors: dict[str, str]  # For each entity with a signal that could not be judged: the first error.
+
+    def note_error(self, entity: str, error: Exception, _step_s: int) -> None:
+        """The error's own text is left out, as it may quote the log."""
+        if entity not in self.errors:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            self.errors[entity] = f"{type(error).__name__} in {Path(place.filename).name}:{place.lineno}"
 
 
 @dataclass(frozen=True)
@@ -53,10 +60,13 @@ class Job:
 
     def run(self) -> Found:
         """An entity with benign verdicts is also watched without them. One is in memory at a time."""
-        found = Found([], [])
+        found = Found([], [], {})
         for entity, own in groupby(self._in_order(), itemgetter(0)):
             has_benign = Verdicts(self.verdicts, entity).has_benign
-            watches = [Watch(entity, self.verdicts), *([Watch(entity)] if has_benign else [])]
+            on_error = partial(found.note_error, entity)
+            watches = [Watch(entity, self.verdicts, on_error)]
+            if has_benign:
+                watches.append(Watch(entity, (), on_error))
             for _, some in own:
                 seen = list(some) if has_benign else some
                 for watch in watches:

@@ -7,6 +7,7 @@ import pytest
 
 from helios_stream import Settings, SettingsError, scan
 from helios_stream.analysis.incidents import signals
+from helios_stream.analysis.incidents.kinds.probing import Probing
 from helios_stream.scanning.sorted_signals import SortedSignals
 from tests.support.incidents import ATTACKER, SCHEMA, probes, request, table_of, tries
 from tests.support.processes import helios
@@ -90,6 +91,19 @@ def test_a_log_that_lacks_fields_gives_what_it_can_and_one_warning(log, lacking,
     assert all(map(SCHEMA.is_valid, incidents))
     (warning,) = [line for line in done.stderr.splitlines() if line.startswith("Warning")]
     assert all(f"Without {name}, " in warning for name in lacking)
+
+
+def test_an_error_in_judging_costs_only_its_requests_and_is_warned_of(log, monkeypatch):
+    expected, see = scan(log(LINES)).incidents, Probing.see
+    monkeypatch.setattr(
+        Probing, "see", lambda self, one, *more: 1 / (one.path != "/bug") and see(self, one, *more)
+    )
+    bugs = [request(second, "/bug", host=host) for second in (5, 70) for host in ("a.example", "b.example")]
+    result = scan(log(LINES + bugs))
+    assert result.incidents == expected != []
+    (warning,) = (one for one in result.warnings if "Could not judge" in one)
+    assert "a.example and 1 more, so incidents may be missing" in warning
+    assert "ZeroDivisionError in test_incidents.py:" in warning
 
 
 def test_a_log_of_edges_is_warned_of(log):

@@ -69,7 +69,9 @@ def incidents_of(lines, verdicts=(), **settings):
 
 def scanned_incidents(lines, folder):
     """By id."""
-    return {one["id"]: one for one in json.loads(json.dumps(scan(written(lines, folder)).incidents))}
+    result = scan(written(lines, folder))
+    assert not [one for one in result.warnings if "Could not judge" in one]
+    return {one["id"]: one for one in json.loads(json.dumps(result.incidents))}
 
 
 def kinds_of(lines, **more):

@@ -36,6 +36,7 @@ def helios(*arguments, expect=0, env=None, stdin="", cwd=None):
             command, capture_output=True, text=True, input=stdin, env=variables, timeout=200, cwd=cwd
         )
     assert "Traceback" not in done.stderr, done.stderr
+    assert "Could not judge" not in done.stderr, done.stderr
     assert done.returncode == expect, done.stderr
     return done
 
