@@ -13,7 +13,7 @@ SCHEMA = 1
 LISTED_CLIENTS = 2000
 LISTED_PATHS = 40
 
-# Release 1.1 published no signs. Its two sorts of intrusion differ only in this end of the summary.
+# In release 1.1, only this end of the summary tells an intrusion through a script from one through a login.
 _SCRIPT_IN_1_1 = "No visitor had used that script."
 
 
@@ -61,13 +61,17 @@ def read_incident(value: bytes) -> PublishedIncident:
     """
     fields: Any = orjson.loads(value)
     check_version(isinstance(fields, dict) and fields.get("schema"), SCHEMA, "An incident")
-    kind = KINDS.get(str(fields.get("kind")))
-    if kind is None:
+    if str(fields.get("kind")) not in KINDS:
         raise ValueError("its kind is unknown")
     if "signs" not in fields:
-        is_script = kind is INTRUSION and str(fields.get("summary")).endswith(_SCRIPT_IN_1_1)
-        fields["signs"] = [(NEW_SCRIPT if is_script else kind.usual_sign).name]
+        fields["signs"] = implied_signs(fields["kind"], str(fields.get("summary")))
     return cast(PublishedIncident, fields)
+
+
+def implied_signs(kind: str, summary: str) -> list[str]:
+    """The signs of an incident that release 1.1 published, which named none."""
+    is_script = kind == INTRUSION.name and summary.endswith(_SCRIPT_IN_1_1)
+    return [(NEW_SCRIPT if is_script else KINDS[kind].usual_sign).name]
 
 
 def signs_of(incident: PublishedIncident) -> list[Sign]:

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 import orjson
 
 from helios_stream.analysis.incidents.incident import SEVERITIES, Severity
-from helios_stream.analysis.incidents.published import PublishedIncident
+from helios_stream.analysis.incidents.published import PublishedIncident, implied_signs
 from helios_stream.analysis.records import from_iso
 from helios_stream.live.state.incident_message import Context, IncidentMessage
 from helios_stream.live.watch.entity_time import RECENT_S
@@ -85,9 +85,8 @@ class Announcer:
 
 
 def _fingerprint(incident: PublishedIncident) -> str:
-    """The signs are left out, or an upgrade would publish every incident of release 1.1 again.
-
-    A new sign always brings a new reason, so it is published all the same.
-    """
-    fields = {name: value for name, value in incident.items() if name != "signs"}
-    return digest(orjson.dumps(fields | {"status": None}))
+    """Signs that a reader would fill in are left out, or an upgrade would publish every incident again."""
+    fields = {**incident, "status": None}
+    if incident["signs"] == implied_signs(incident["kind"], incident["summary"]):
+        del fields["signs"]
+    return digest(orjson.dumps(fields))
