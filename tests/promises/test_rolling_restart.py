@@ -3,6 +3,7 @@
 import json
 from datetime import timedelta
 
+import jsonschema
 import pytest
 
 from helios_stream.analysis.incidents.published import read_incident
@@ -124,6 +125,9 @@ def test_from_release_1_1(pipeline, stages, tmp_path):
 
     pipeline.drain()
     assert_nothing_was_lost(pipeline, stages)
+    schema_of_1_1 = json.loads((tmp_path / "1.1.0/helios_stream/schemas/incident.json").read_text())
+    for incident in pipeline.incidents().values():
+        jsonschema.validate(incident, schema_of_1_1)
 
 
 def test_to_a_release_with_more_fields_and_back(pipeline, stages, tmp_path):

@@ -21,7 +21,7 @@ from helios_stream.analysis.incidents.known.path_shapes import ASSET, PATH_SHAPE
 from helios_stream.analysis.incidents.referrers import mark_referrers
 from helios_stream.settings import Settings
 
-STEP_S = 5  # Short enough that an incident can be told within 15 seconds.
+STEP_S = 5  # Short enough that an incident can be published within 15 seconds.
 MOST_IN_A_STEP = 100_000  # For one entity. It is 20,000 different requests a second.
 
 # The reader's `whole` fields that `to_signals` needs, besides the entity as a label.

@@ -48,6 +48,12 @@ def encoded(incident, without=None, **changes):
     return json.dumps({name: value for name, value in incident.items() if name != without} | changes).encode()
 
 
+def test_the_manual_lists_every_sign_with_its_kind(incidents):
+    manual = (PACKAGE.parent / "docs/incidents.md").read_text()
+    rows = [f"| `{one['signs'][0]}` | `{one['kind']}` |" for one in incidents.values()]
+    assert [row for row in rows if row not in manual] == []
+
+
 def test_each_finding_has_its_sign_and_each_sign_a_story_and_a_sentence(incidents):
     assert {story: one["signs"] for story, one in incidents.items()} == {
         story: [sign] for story, sign in SIGN_OF_STORY.items()

@@ -1,7 +1,7 @@
 """Exposure: a secret or a dump was really served.
 
-Most 200s for a secret's name are some other page. So a download is told at once, and is then looked at again
-for a while, as the site shows more of its ways.
+Most 200s for a secret's name are some other page. So a download is published at once, and is then checked
+again for a while, as more of the site's answers become known.
 """
 
 from dataclasses import dataclass, field
