@@ -1,5 +1,9 @@
-"""A running worker's logic, whatever feeds it: windows, watches, notices and metrics. It knows no broker.
+"""What any running worker does: windows, watches, notices and metrics. It knows no broker.
 
-What feeds it hands in the settings and the clock (services.py), the messages of counts and signals
-(journal.py), a place for its state and results (changelog.py), and each receiver's outbox (notify/outbox.py).
+The code that feeds it from a log must provide:
+
+- the settings, the clock and the metrics (services.py)
+- a journal for each engine, which holds its input of counts or signals (journal.py)
+- a changelog for each engine, which holds its state and takes its results (changelog.py)
+- an outbox for each receiver, which holds the results that are still to be sent (notify/outbox.py)
 """

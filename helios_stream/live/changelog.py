@@ -1,4 +1,4 @@
-"""Where an engine keeps its state for good, and through which it publishes its results."""
+"""The changelog: the durable store of an engine's state, through which it also publishes its results."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -35,30 +35,34 @@ def size_of(writes: Iterable[Write]) -> int:
 class Changelog(ABC):
     """Only one engine writes to a changelog at a time. After any error, make a new changelog and engine."""
 
-    name: str  # For errors, such as "the topic helios-state".
+    name: str  # What error messages call this changelog.
 
     @property
     @abstractmethod
     def size_limit(self) -> int:
-        """The bytes after which no further result should join a commit. It may change with each commit."""
+        """Add no more results to a commit that has this many bytes. The limit may change after a commit."""
 
     @abstractmethod
     def entries(self) -> Iterator[Entry]:
-        """All that has been committed, oldest first. A later entry replaces an earlier one with its key."""
+        """Yield every committed entry, oldest first. A later entry replaces any that has the same key."""
 
     @abstractmethod
     def last_checkpoint(self) -> bytes | None:
         """The value of the last entry with the key `CHECKPOINT`."""
 
     def commit(self, writes: Iterable[Write], size: int, checkpoint: C, table: Table[C] | None) -> None:
-        """`size` is the bytes of the writes, or 0 if the commit could be no smaller."""
+        """Commit the writes together with the checkpoint, and then save the table.
+
+        `size` is the bytes of the writes, and is used to adjust `size_limit`. Pass 0 if the writes could not
+        have been split into smaller commits.
+        """
         # 1. Results, state and the checkpoint that they imply become visible together.
         checkpoint.sequence += 1
         self._write([*writes, Entry(CHECKPOINT, checkpoint.encode())], size)
-        # 2. Only then does the table follow. If it never gets to, its sequence shows it stale.
+        # 2. Only then is the table saved. If that never happens, its old sequence number shows it is stale.
         if table:
             table.save(checkpoint)
 
     @abstractmethod
     def _write(self, writes: Sequence[Write], size: int) -> None:
-        """Store all of them, or nothing."""
+        """Store all the writes, or nothing."""

@@ -6,7 +6,7 @@ from typing import Protocol
 
 class Clock(Protocol):
     def time(self) -> float:
-        """Seconds since the epoch. It may be put back."""
+        """Seconds since the epoch. This time may jump backwards."""
 
     def monotonic(self) -> float:
         """Seconds for measuring how long something takes."""

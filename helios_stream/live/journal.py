@@ -1,4 +1,4 @@
-"""An engine's input: messages of counts or of signals, which are kept so that they can be read again."""
+"""The journal: an engine's input of counts or signals. Its messages are kept, so they can be read again."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
@@ -15,20 +15,24 @@ class JournalMessage(NamedTuple):
 
 
 class Journal(Protocol):
-    """Offsets rise, and may leave gaps. The oldest messages are deleted in time."""
+    """Each message has an offset. Offsets rise, and may leave gaps. Old messages are eventually deleted."""
 
     @property
     def name(self) -> str:
-        """For the worker's log."""
+        """What the worker's own log calls this journal."""
 
     def identity(self) -> str:
-        """It changes when the journal is deleted and made again, as its offsets then start over."""
+        """An id that changes when the journal is deleted and made again, as its offsets then start over."""
 
     def first(self) -> int:
         """The oldest offset that is still held."""
 
     def end(self, read_to: int) -> int:
-        """The offset after the last message. It is under `read_to` only if messages have been lost."""
+        """The offset after the last message.
+
+        `read_to` is how far the caller has already read. The result is lower than that only if messages have
+        been lost.
+        """
 
     def report_loss(self) -> None:
         """Log that messages were deleted while they were needed, and how to prevent that."""
@@ -37,7 +41,10 @@ class Journal(Protocol):
 def decoded(
     name: str, messages: Iterable[JournalMessage], decode: Callable[[bytes], T]
 ) -> Iterator[tuple[int, T]]:
-    """Yield each message of the named journal with its offset. A ValueError from `decode` skips it."""
+    """Yield each message's offset and its decoded value.
+
+    If `decode` raises ValueError, the message is skipped, and an error is logged with the journal's `name`.
+    """
     for offset, value in messages:
         try:
             yield offset, decode(value)

@@ -14,7 +14,7 @@ from helios_stream.settings.types import host_and_port
 
 _EVERY_ADDRESS = re.compile(r"(?<=//)(?:0\.0\.0\.0|\[::\])")
 
-# aiohttp logs a request that it cannot parse, with the offending line, which may hold the token.
+# Hide aiohttp's errors about requests that it cannot parse. They quote the request, which may hold the token.
 _http_log = logging.getLogger(f"{__name__}.http")
 _http_log.addFilter(
     lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
@@ -23,7 +23,8 @@ _http_log.addFilter(
 
 async def serve(app: web.Application, address: str, stack: AsyncExitStack) -> str:
     """Serve until the stack is closed, and return the URL. Raises HeliosError if it cannot listen."""
-    # A link can name eight labels of 256 characters, each of which takes up to 12 bytes.
+    # The size limits are raised for the console's links. A link can name eight labels of 256 characters, and
+    # a character takes up to 12 bytes in a URL.
     runner = web.AppRunner(
         app,
         logger=_http_log,
@@ -46,5 +47,5 @@ async def serve(app: web.Application, address: str, stack: AsyncExitStack) -> st
 
 
 def url_for_links(served: str) -> str:
-    """A server that listens on every address is linked to by the machine's name."""
+    """Replace a wildcard address in the URL, such as 0.0.0.0, with the machine's host name."""
     return _EVERY_ADDRESS.sub(socket.gethostname(), served)

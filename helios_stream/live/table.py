@@ -33,10 +33,11 @@ def unwritable(path: Path, cause: object) -> HeliosError:
 
 
 class Table(ABC, Generic[C]):
-    """Changes are held back until they are written, in one batch.
+    """Changes are held in memory, and then written in one batch.
 
-    Nothing is synced. After a power cut RocksDB returns to an earlier batch, with the checkpoint of that
-    batch. Raises DamagedError, or HeliosError when the disk takes no more.
+    Nothing is synced to disk. After a power cut RocksDB returns to an earlier batch, and so to the checkpoint
+    that was saved with that batch. Methods raise DamagedError, or HeliosError if the disk cannot be written
+    to.
     """
 
     def __init__(self, path: Path, compresses: bool) -> None:
@@ -45,9 +46,10 @@ class Table(ABC, Generic[C]):
         self._changes: dict[bytes, bytes | None] = {}
 
     def restore(self, checkpoint: C, rebuild: Callable[[], object]) -> C:
-        """Open it. It serves only if no checkpoint has been written since it was saved.
+        """Open the table, and return the checkpoint that its contents match.
 
-        Otherwise it is cleared, and `rebuild` fills it. Return the checkpoint that it is then at.
+        `checkpoint` is the last in the changelog. If the table was saved before that commit, belongs to
+        another pipeline or is damaged, it is cleared, and `rebuild` is called to fill it.
         """
         try:
             with self._guarded():
@@ -86,17 +88,21 @@ class Table(ABC, Generic[C]):
 
     @abstractmethod
     def _load(self) -> C | None:
-        """None for a table that was never saved whole."""
+        """Read the saved checkpoint. Return None if the table is new or only partly rebuilt."""
 
     def _get(self, key: bytes) -> bytes | None:
         with self._guarded():
             return self._changes[key] if key in self._changes else self._db.get(key)
 
     def _scan(self, first: bytes, end: bytes) -> Iterator[tuple[bytes, bytes]]:
-        """What has been written, in order. Drop the iterator before the table is closed."""
+        """Yield the keys from `first` to just before `end` in order, with their values.
+
+        Changes that are not yet written are left out. Drop the iterator before the table is closed.
+        """
         with self._guarded():
             options = ReadOptions()
-            options.set_iterate_upper_bound(end)  # Or it would pass over all that was deleted beyond.
+            # Without this bound, RocksDB would step through every deleted key after the end.
+            options.set_iterate_upper_bound(end)
             cursor = self._db.iter(options)
             cursor.seek(first)
             while cursor.valid() and (key := cursor.key()) < end:

@@ -1,4 +1,4 @@
-"""Log files, gone through for evidence."""
+"""Searches log files for evidence."""
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,12 +13,16 @@ from helios_stream.scanning.file_scan import FileScan
 from helios_stream.scanning.kept_requests import Located
 from helios_stream.settings import Settings
 
-_ROWS_AT_ONCE = 250_000  # A look for incidents' requests costs a tenth of a second, however few they are.
-_PARTS_AT_ONCE = 16  # A part with few requests may still hold a whole chunk of lines.
+# Requests are searched in groups of about this many, as a search for incidents' requests costs a tenth of a
+# second however few there are.
+_ROWS_AT_ONCE = 250_000
+# A group also has at most this many parts, as a part with few requests may still keep a whole chunk of lines
+# in memory.
+_PARTS_AT_ONCE = 16
 
 
 class FileLog:
-    """It takes the requests that the scan has kept. Without a scan, it reads the files."""
+    """Uses the requests that the scan kept. If the scan was not set to keep them, it reads the files."""
 
     def __init__(self, scan: FileScan) -> None:
         self._scan = scan
@@ -27,7 +31,7 @@ class FileLog:
         return self._scan.settings
 
     def collect(self, collector: Collector, limit_s: float) -> None:
-        """Lines may be in any order, so all are gone through unless the time runs out."""
+        """Give the collector every request, as lines may be in any order. Stop after `limit_s` seconds."""
         if not (collector.windows or collector.subjects):
             return
         deadline = time.monotonic() + limit_s

@@ -14,8 +14,8 @@ from helios_stream.review.archive.base import Archive
 from helios_stream.review.archive.index import Part, Row, Totals
 from helios_stream.settings import Settings
 
-_HELD_CELLS = 1_000_000  # Some 70 MB.
-_CELLS_OF_A_RECORD = 30  # It takes as much room as these.
+_HELD_CELLS = 1_000_000  # This many cells take about 70 MB of memory.
+_CELLS_OF_A_RECORD = 30  # A record takes as much memory as this many cells.
 
 
 class ScanArchive(Archive):
@@ -28,10 +28,12 @@ class ScanArchive(Archive):
         super().__init__()
         self._settings, self._spool = settings, Spool()
         self._room = _HELD_CELLS
-        self._held: list[Callable[[], bytes]] = []  # Their places go down from -1. Others are in the spool.
+        # For each record or summary that stays in memory, a function that encodes it. Their places are -1, -2
+        # and so on. Any other place is in the spool.
+        self._held: list[Callable[[], bytes]] = []
 
     def keep(self, windows: Iterable[ClosedWindow]) -> Iterator[ClosedWindow]:
-        """Hand the windows on. They can be looked up once the last has passed."""
+        """Keep each window and yield it. Look-ups work only after the last window has been yielded."""
         for closed in windows:
             records = closed.unranked
             self._room -= len(closed.cells) + _CELLS_OF_A_RECORD * len(records)

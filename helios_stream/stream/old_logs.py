@@ -27,13 +27,15 @@ from helios_stream.stream.state.decision_topics import VerdictTopic
 
 log = logging.getLogger(__name__)
 
-_ATTEMPTS = 3  # Workers that start together fence each other.
+_ATTEMPTS = 3  # Storing the history can fail, as workers that start together fence each other.
 
 
 def learn_from_files(kafka: Kafka, topic: str, reader: Reader, stop: threading.Event) -> None:
-    """Does nothing once the pipeline has learned a window, so the setting can stay after the files are gone.
+    """Learn the alerts' history from the files of --history, and store it.
 
-    Only windows before the log topic begins are learned. The rest come from the topic, and none twice.
+    It does nothing once the pipeline has learned a window, so the setting can stay after the files are gone.
+    Only windows from before the log topic begins are learned. Later windows come from the topic, so no window
+    is learned twice.
     """
     settings = kafka.settings
     if has_learned(kafka):
@@ -61,9 +63,9 @@ def learn_from_files(kafka: Kafka, topic: str, reader: Reader, stop: threading.E
         log.warning("In --history: %s", warning)
     if starts and len(oldest) and not any(entity in history for entity in oldest[settings.entity]):
         problem = f"No {settings.entity} in --history is among the first of the log topic."
-        if (
-            len(history) == 1 and UNKNOWN in history
-        ):  # Once stored, it would stand in the way of a better one.
+        if len(history) == 1 and UNKNOWN in history:
+            # Refuse a history that names no entity. Once stored, it would keep a better history from being
+            # learned.
             raise SettingsError(
                 f"{problem} The files name none: give --site, or files in the topic's format."
             )
@@ -86,7 +88,7 @@ def learn_from_files(kafka: Kafka, topic: str, reader: Reader, stop: threading.E
 
 
 def _expanded(patterns: Iterable[Path]) -> list[str]:
-    """A variable or a settings file has no shell to do this."""
+    """Expand wildcards, as no shell does that for a path from a variable or a settings file."""
     paths = []
     for pattern in patterns:
         found = [str(pattern)] if pattern.exists() else sorted(glob.glob(str(pattern)))  # noqa: PTH207
@@ -103,7 +105,11 @@ def _oldest_requests(kafka: Kafka, topic: str, reader: Reader) -> pl.DataFrame:
 
 
 def _topic_start(oldest: pl.DataFrame) -> int:
-    """By the middle partition, as too late is the lesser fault. Never past the clock."""
+    """The time at which the log topic begins. It is never later than the clock.
+
+    It is the median of the partitions' starts, not the earliest, as a time that is too late does less harm
+    than a time that is too early.
+    """
     starts = [median_high(times) for times in oldest.group_by("#partition").agg("#time")["#time"].to_list()]
     return int(min(median_high(starts or [math.inf]), time.time()))
 

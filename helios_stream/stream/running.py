@@ -36,8 +36,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# The other agents let go of the interpreter in each of their many calls to Polars. With the usual 5 ms to get
-# it back from a busy watch agent, a batch took six times as long.
+# Python's thread switch interval. The other agents release the GIL in each of their many calls to Polars, and
+# must then get it back from a busy watch agent. With the default of 5 ms, a batch takes six times as long.
 _SWITCH_S = 0.0003
 
 
@@ -58,7 +58,7 @@ def run(settings: Settings, *, stop: threading.Event | None = None) -> None:
 
 def add_topic_console(app: web.Application, kafka: Kafka) -> None:
     def open_results() -> "Results":
-        # A worker whose console nobody opens is spared the memory of all that this imports.
+        # Imported only here, to save the memory of these modules in a worker whose console nobody opens.
         from helios_stream.stream.results.topic_results import TopicResults
 
         return TopicResults(kafka)
@@ -104,7 +104,8 @@ async def _run(settings: Settings, stop: threading.Event) -> None:
                 add_topic_console(app, kafka)
                 log.info("Serving on %s", served := await serve(app, settings.http, stack))
                 console = console or url_for_links(served)
-            if settings.history:  # This may take long, so the probes are answered by now.
+            if settings.history:
+                # This may take long, so it comes after the server has begun to answer probes.
                 await asyncio.to_thread(learn_from_files, kafka, settings.topic, reader, stop)
             worker = Worker(
                 kafka,

@@ -11,7 +11,10 @@ from helios_stream.logs.lines import Lines
 
 @dataclass(frozen=True)
 class MessageLines:
-    """Each line's partition and offset, and its place in its message, from 1. The messages are not kept."""
+    """Lines, each with the partition and offset of its message. The messages themselves are not kept.
+
+    `places` has each line's number within its message, counted from 1.
+    """
 
     lines: Lines
     partitions: pl.Series

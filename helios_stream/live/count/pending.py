@@ -27,8 +27,8 @@ REJECT_SCHEMA = 1
 
 _REJECT_CHARS = 16_384
 _REJECTS_AT_ONCE = 100_000
-# Of a commit's entities, the times of those furthest behind are passed on, and of the busiest that are
-# ahead. With the longest names, that fills about half a message.
+# A commit passes on event times for only some entities: those that are furthest behind, and the busiest of
+# those that are ahead of the clock. With the longest names, these limits fill about half a message.
 _MOST_ARRIVALS, _MOST_AHEAD = 300, 20
 _ARRIVAL = (
     pl.col("events").sum(),
@@ -43,7 +43,8 @@ def signals_of(requests: pl.DataFrame, settings: Settings, now: float) -> pl.Dat
     """Give the signals of requests that were read just now, or None if no request has a path."""
     if requests["#path"].null_count() == len(requests):
         return None
-    # No zone is this far ahead. Waiting for such a time would hide an attack for as long.
+    # A request that is dated further ahead than any time zone gets the present time. Otherwise it would wait
+    # for its date, and an attack would stay hidden until then.
     stamp = pl.col("#time")
     stamps = pl.when(stamp <= int(now) + MAX_AHEAD_S).then(stamp).otherwise(int(now))
     return to_signals(requests.with_columns(stamps), settings)
@@ -73,7 +74,7 @@ class PendingCounts:
         time, line, partitions = pl.col("#time"), pl.col("#line"), source.partitions
         window_start = window_of(time, self._settings)
         events = batch.requests.select(line, time)
-        if len(batch.filtered):  # They too show how far time has got.
+        if len(batch.filtered):  # Filtered requests also show how far event time has got.
             self._filtered.update(dict(batch.filtered.group_by(window_start).len().iter_rows()))
             events = events.merge_sorted(batch.filtered, "#line")
         events = events.with_columns(partitions.gather(events["#line"]))
@@ -150,9 +151,9 @@ class PendingCounts:
             lines=1,
             text=pl.col("text").str.head(_REJECT_CHARS),
         )
-        if (
-            len(rejects) > _REJECTS_AT_ONCE
-        ):  # A message for each line would outlast the transaction's timeout.
+        if len(rejects) > _REJECTS_AT_ONCE:
+            # Merge the rejects that share a message and a reason. Writing a reject for each line would take
+            # so long that the commit would time out.
             by_message = rejects.group_by("partition", "offset", "reason", maintain_order=True)
             rejects = by_message.agg(pl.col("line", "text").first(), pl.col("lines").sum())
         shared = {"schema": REJECT_SCHEMA, "topic": self._settings.topic}

@@ -1,4 +1,4 @@
-"""The routes for Prometheus and for probes. They show no log text, so they need no token."""
+"""The routes for Prometheus and for probes. They show no text from the access log, so they need no token."""
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest

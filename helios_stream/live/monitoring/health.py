@@ -1,4 +1,7 @@
-"""Tells a stuck worker from a quiet one: a quiet worker's stages keep finishing empty steps."""
+"""Whether a worker is alive and ready.
+
+A quiet worker is not mistaken for stuck, as its stages keep finishing steps even with nothing to do.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,11 +28,11 @@ class Health:
             self._busy_since.pop(stage, None)
 
     def heartbeat(self, stage: str) -> None:
-        """Say that a long step is getting on."""
+        """Note that a long step is still making progress."""
         self._busy_since[stage] = self._clock()
 
     def report(self, stage: str, problem: str | None) -> bool:
-        """Set or clear what keeps a stage from its work. Say whether that is news."""
+        """Set what keeps a stage from its work, or clear it with None. Return whether that changed."""
         is_news = self._problems.get(stage) != problem
         if problem is None:
             self._problems.pop(stage, None)
@@ -38,7 +41,7 @@ class Health:
         return is_news
 
     def stuck(self) -> list[str]:
-        """What a restart might mend. A broker that is away is not among it."""
+        """Describe the stuck stages, which a restart might mend. An unreachable log does not count."""
         ages = {stage: self._clock() - since for stage, since in self._busy_since.copy().items()}
         return [f"{stage}: stuck for {age:.0f} s" for stage, age in ages.items() if age > STUCK_AFTER_S]
 

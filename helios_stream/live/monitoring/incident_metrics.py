@@ -1,4 +1,4 @@
-"""The watch agent's metrics. Each worker has those of its own partitions, so add them up."""
+"""The watch engines' metrics. Each worker reports only its own partitions, so add up the workers' values."""
 
 import collections
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The metrics, each once. No label takes its value from a log."""
+"""Defines a worker's metrics. No label takes its value from an access log."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,9 @@ from helios_stream.version import __version__
 
 STAGES = ("count", "rank", "watch", "monitor", "drain", "notify")
 
-_OFF_TIME_FOR_S = 1200  # Longer than the time between two batches, so that it does not flicker.
+# How long an entity counts as late or ahead. It is longer than the time between two batches, so that the
+# metric does not flicker.
+_OFF_TIME_FOR_S = 1200
 
 _EVENTS = {
     "read": "Events read since the app id began. It equals the next four added up.",
@@ -34,7 +36,7 @@ _GAUGES = {
 
 
 class Metrics(Collector):
-    """What `collect` gives describes the whole pipeline, and only the active rank agent has it."""
+    """The metrics from `collect` describe the whole pipeline. Only the worker that ranks has their values."""
 
     def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self._clock = clock
@@ -106,7 +108,7 @@ class Metrics(Collector):
         self._delays["counts_lag_messages"] = messages
 
     def show(self, progress: Progress | None) -> None:
-        """Take the rank agent's figures, all at one moment. None when this worker is not it."""
+        """Copy the rank engine's figures, all at one moment. Pass None if this worker does not rank."""
         self._active.set(progress is not None)
         if progress is None:
             self._values, self._delays, self._watermark = {}, {}, None

@@ -1,4 +1,4 @@
-"""What a receiver is fed from: the alerts in the records, or the incidents."""
+"""Turns published results into a receiver's notices. A feed gives either alerts or incidents."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -16,7 +16,7 @@ from helios_stream.settings import Settings
 
 
 class TooOldError(Exception):
-    """It would have been sent, but is from an old log. The message says which."""
+    """A result is not sent, because it is from an old log. The error's text names the result."""
 
 
 class Feed(Protocol):
@@ -26,7 +26,10 @@ class Feed(Protocol):
         """The notice to send, or None. Raises TooOldError, or ValueError for a result of another kind."""
 
     def reminders(self, sent_to: Mapping[int, int], now: float) -> list[list[object]]:
-        """Bodies with all that is firing. `sent_to` has the next offsets of this worker's partitions."""
+        """Request bodies that repeat everything that is firing.
+
+        For each of this worker's partitions, `sent_to` has the first offset that has yet to be sent.
+        """
 
     def close(self) -> None: ...
 
@@ -55,7 +58,7 @@ class AlertFeed:
         return self._firing.bodies(dict(sent_to), now)
 
     def close(self) -> None:
-        """It keeps no client."""
+        """There is nothing to close."""
 
 
 class IncidentFeed:

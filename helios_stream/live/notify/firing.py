@@ -10,12 +10,14 @@ from helios_stream.live.notify.receivers import RENEWAL_GRACE_S, alertmanager_bo
 from helios_stream.live.state.delays import MAX_WAIT_S
 from helios_stream.settings import Settings
 
-# It is given each partition's first offset and its end, and a time. It yields the records between the offsets
-# that were published since that time.
+# A function that reads published records. It takes each partition's first offset, each partition's end
+# offset, and a time. It yields the records between those offsets that were published since that time.
 ReadRecords = Callable[[Mapping[int, int], Mapping[int, int], float], Iterable[PublishedResult]]
 
-_ALERTS_IN_A_REQUEST = 64  # As Prometheus sends them.
-_AHEAD_S = 240  # How far a reminder prolongs an alert whose next window is overdue: past three more.
+_ALERTS_IN_A_REQUEST = 64  # Prometheus sends as many in a request.
+# While the next window is overdue, each reminder makes an alert last this much longer. That is enough to
+# outlast the next three reminders.
+_AHEAD_S = 240
 
 
 def in_requests(alerts: list[object]) -> list[list[object]]:
@@ -23,19 +25,21 @@ def in_requests(alerts: list[object]) -> list[list[object]]:
 
 
 class Firing:
-    """For one thread. It reads them from the published records, so any worker can take over."""
+    """For one thread. It reads the alerts from the published records, so any worker can take over."""
 
     def __init__(self, settings: Settings, read_records: ReadRecords) -> None:
         self._settings, self._read_records = settings, read_records
         self._lifetime_s = settings.window + RENEWAL_GRACE_S
         self._position: dict[int, int] = {}
-        self._latest: dict[str, tuple[float, Notice]] = {}  # For an entity, with when it was published.
+        # For each entity whose latest record has alerts: when that record was published, and its notice.
+        self._latest: dict[str, tuple[float, Notice]] = {}
         self._last_window = 0.0
 
     def bodies(self, sent_to: dict[int, int], now: float) -> list[list[object]]:
-        """`sent_to` has the next offset of each partition that this worker notifies of.
+        """Request bodies that repeat the alerts that are firing.
 
-        An alert keeps the end that it was first sent with, unless the next window is overdue.
+        For each of this worker's partitions, `sent_to` has the first offset that has yet to be sent. An alert
+        keeps the end time that it was first sent with, unless the next window is overdue.
         """
         if sent_to.keys() != self._position.keys():
             self._position, self._latest = dict.fromkeys(sent_to, 0), {}
@@ -53,9 +57,10 @@ class Firing:
         return in_requests(alerts)
 
     def _take(self, record: PublishedResult) -> None:
+        # The notifier has already logged this.
         try:
             notice = Notice.model_validate_json(record.value or b"")
-        except ValidationError:  # The notifier has said so.
+        except ValidationError:
             return
         if not notice.is_current(record.published_at, self._settings):
             return

@@ -10,9 +10,11 @@ from helios_stream.logs.advice import shown
 
 WEBHOOK_VERSION = 1
 
-# Reminders come each minute. This outlasts a restart of every worker, so that nobody is paged twice.
+# How long an incident fires in Alertmanager without a reminder. Reminders come each minute, but this must
+# outlast a restart of every worker, so that nobody is paged twice.
 _FIRES_FOR_S = 900
-_USUAL_NAMES = {"high": "critical", "medium": "warning", "low": "info"}  # What routes tend to match on.
+# The severity names that Alertmanager's routes usually match on.
+_USUAL_NAMES = {"high": "critical", "medium": "warning", "low": "info"}
 _NAMED_CLIENTS = 10
 _HEADLINES = {
     "raised": "New",
@@ -28,7 +30,11 @@ _WITHDRAWN = (
 
 
 def alertmanager_body(console: str | None, notice: IncidentNotice, app_id: str, now: float) -> list[object]:
-    """Labels are an alert's identity there, so a new severity resolves one alert and fires another."""
+    """Alertmanager's body.
+
+    Alertmanager identifies an alert by its labels, so a change of severity resolves the old alert and fires a
+    new alert.
+    """
     ends = {notice.was: int(now), notice.now: int(now) + _FIRES_FOR_S}
     return [
         _alert(console, notice, app_id, severity) | {"startsAt": _start(notice, now), "endsAt": iso(end)}
@@ -38,7 +44,7 @@ def alertmanager_body(console: str | None, notice: IncidentNotice, app_id: str, 
 
 
 def webhook_body(console: str | None, notice: IncidentNotice, app_id: str, _: float) -> object:
-    """The same bytes on every attempt, with a `delivery_id` by which to drop repeats."""
+    """The webhook's body. It is the same on every attempt, and its `delivery_id` identifies repeats."""
     message = notice.message
     return {
         "version": WEBHOOK_VERSION,
@@ -55,7 +61,10 @@ def webhook_body(console: str | None, notice: IncidentNotice, app_id: str, _: fl
 
 
 def slack_body(console: str | None, notice: IncidentNotice, _app_id: str, _: float) -> object:
-    """Only `text`, which all of Slack's imitators take. Log text is set as code, so it mentions nobody."""
+    """Slack's body. The whole message is in `text`, which every Slack-compatible service accepts.
+
+    Text from the log is formatted as code, so that it cannot mention anyone.
+    """
     incident, context = notice.incident, notice.message.context
     severity = incident["severity"] if incident else notice.was
     lines = [f"*{_HEADLINES[notice.event]}: {severity} {context.kind}* on `{_quoted(context.entity, 120)}`"]
@@ -96,7 +105,10 @@ def _alert(console: str | None, notice: IncidentNotice, app_id: str, severity: S
 
 
 def _start(notice: IncidentNotice, now: float) -> str:
-    """A log's clock may run ahead, and Alertmanager refuses an alert that ends before it starts."""
+    """When the alert starts, which is always before `now`.
+
+    A log's clock may run ahead, and Alertmanager refuses an alert that ends before it starts.
+    """
     first_s = from_iso(notice.incident["first_seen"]) if notice.incident else now
     return iso(int(min(first_s, now - 1)))
 

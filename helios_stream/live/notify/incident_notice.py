@@ -14,9 +14,11 @@ Event = Literal["raised", "escalated", "lowered", "ended", "withdrawn"]
 class IncidentNotice:
     event: Event
     message: IncidentMessage
-    was: Severity | None  # The severity that the receiver knows. None if it knows of no open incident.
-    now: Severity | None  # The same, once it has this notice.
-    place: str = ""  # No two messages have the same.
+    # The severity that the receiver knows before and after this notice. None means that it knows of no open
+    # incident.
+    was: Severity | None
+    now: Severity | None
+    place: str = ""  # Identifies the message among all that are published, for the webhook's `delivery_id`.
 
     @property
     def incident(self) -> PublishedIncident | None:
@@ -24,7 +26,7 @@ class IncidentNotice:
 
 
 def notice_of(message: IncidentMessage, least: Severity, place: str = "") -> IncidentNotice | None:
-    """None for an incident that has only grown, or that is beneath the receiver."""
+    """The notice for a message, or None if the incident only grew or is below the severity `least`."""
     incident, context = message.incident, message.context
     was = context.was_open_as if reaches(context.was_open_as, least) else None
     severity: Severity | None = incident["severity"] if incident else None
@@ -34,7 +36,8 @@ def notice_of(message: IncidentMessage, least: Severity, place: str = "") -> Inc
         event = "withdrawn"
     elif incident["status"] == "ended":
         event = "ended"
-        # It may have been over, or have got this bad, by the time that its logs came.
+        # Send the end even if the receiver never heard of the incident. If logs come late, an incident's
+        # first message, or its first at this severity, may already say that it has ended.
         if (context.is_first or context.was_open_as) and reaches(severity, least):
             return IncidentNotice(event, message, was, None, place)
     elif was is None:

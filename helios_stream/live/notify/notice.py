@@ -1,4 +1,4 @@
-"""What a receiver is told of one record, and when it is too old to tell. No I/O, no clock."""
+"""The notice that a receiver gets for one record, and when it is too old to send. No I/O, no clock."""
 
 from typing import Any, Literal
 
@@ -7,7 +7,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from helios_stream.live.state.watermarks import MAX_AHEAD_S
 from helios_stream.settings import Settings
 
-# A window that is published this long after it was due, or a window's length if that is more, is old.
+# A window is too old to send if it is published more than this long after it was due. If windows are longer
+# than this, the limit is a window's length.
 OLD_AFTER_S = 3600
 GIVE_UP_AFTER_S = 24 * 3600
 

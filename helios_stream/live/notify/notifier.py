@@ -18,7 +18,8 @@ log = logging.getLogger(__name__)
 
 FIRST_BACKOFF_S = 1.0
 FLUSH_WITHIN_S = 30.0
-RESEND_EVERY_S = 60.0  # As Prometheus does. Alertmanager keeps alerts in memory only.
+# Firing alerts are sent again this often, as Prometheus does, because Alertmanager keeps them only in memory.
+RESEND_EVERY_S = 60.0
 
 _LONGEST_BACKOFF_S = 60.0
 _WAIT_S = 0.2
@@ -26,9 +27,9 @@ _WARN_EVERY_S = 60
 
 
 class Notifier:
-    """Make it inside the running event loop. `step` and `close` are for one other thread.
+    """Make it inside the running event loop. Call `step` and `close` from a single other thread.
 
-    Requests run on the loop and a step only looks in on them, so no receiver can make a step long.
+    Requests run on the event loop, and a step only checks on them, so a slow receiver cannot hold up a step.
     """
 
     def __init__(self, services: Services, receiver: Receiver, feed: Feed, outbox: Outbox) -> None:
@@ -46,7 +47,10 @@ class Notifier:
         self._flush_to: Mapping[int, int] | None = None
 
     def step(self) -> None:
-        """Wait a moment for a record or an answer. After an error it reads the outbox again."""
+        """Read the outbox and send what is due, waiting briefly for a result or for the receiver's answer.
+
+        After an error, the next step reads the outbox again.
+        """
         try:
             is_due = self._outbox.first and not self._resending and self._clock.monotonic() >= self._retry_at
             self._outbox.fill(0 if is_due else _WAIT_S, self._choose)
@@ -111,7 +115,8 @@ class Notifier:
             self._outbox.remove_first()
             return
         if not (body := self._receiver.body(first.notice, self._app_id, self._clock.time())):
-            self._outbox.remove_first()  # Alertmanager has no use for what was over when it came.
+            # The incident had ended before Alertmanager heard of it, so there is nothing to fire or resolve.
+            self._outbox.remove_first()
             return
         self._request = first, asyncio.run_coroutine_threadsafe(post(self._receiver.url, body), self._loop)
 

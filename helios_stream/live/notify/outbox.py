@@ -31,14 +31,18 @@ class Outbox(Protocol):
 
     @property
     def name(self) -> str:
-        """Where the results are, for the worker's log."""
+        """What the worker's own log calls the place where the results are."""
 
     @property
     def first(self) -> Pending | None:
         """The oldest notice. `fill` may take it away, if another worker now serves the receiver."""
 
     def fill(self, wait_s: float, choose: Callable[[PublishedResult], Any]) -> None:
-        """Read on. `choose` gives the notice for a result, or None. Call it often, whatever else fails."""
+        """Read more results, waiting up to `wait_s` for them.
+
+        `choose` gives the notice for a result, or None to skip it. Call `fill` often, even while sending
+        fails.
+        """
 
     def remove_first(self) -> None: ...
 
@@ -49,7 +53,7 @@ class Outbox(Protocol):
         """For each partition, the offset after the last result."""
 
     def has_passed(self, ends: Mapping[int, int]) -> bool:
-        """Say whether all before these offsets is dealt with, by this worker or by another."""
+        """Say whether every result before these offsets has been dealt with, by any worker."""
 
     def close(self) -> None:
         """Drop the notices that are held. The next `fill` reads them again."""

@@ -1,4 +1,4 @@
-"""One request to a receiver. What it reports holds no part of the address or of the answer's text."""
+"""Sends a request to a receiver. What it reports never quotes the URL or the text of the response."""
 
 import os
 from collections.abc import Iterable
@@ -13,7 +13,8 @@ from helios_stream.version import __version__
 TIMEOUT_S = 10
 
 _HEADERS = {"Content-Type": "application/json", "User-Agent": f"helios/{__version__}"}
-# These refuse the body itself. A 401 or a 404 refuses every body, until an operator mends the address.
+# These statuses refuse the body itself, so it is not sent again. Others are retried: a 401 or a 404, for
+# example, refuses every body until an operator mends the URL.
 _BODY_REFUSED = (400, 413, 422)
 
 
@@ -39,7 +40,7 @@ async def post(url: SecretStr, body: object) -> Answer:
 
 
 async def post_all(url: SecretStr, bodies: Iterable[object]) -> list[Answer]:
-    """One after another, until the receiver fails. A body that it refuses does not stop the rest."""
+    """Post the bodies in turn, and stop if the receiver fails. A refused body does not stop the rest."""
     answers = []
     for body in bodies:
         answers.append(await post(url, body))
@@ -49,7 +50,7 @@ async def post_all(url: SecretStr, bodies: Iterable[object]) -> list[Answer]:
 
 
 def _cause(error: Exception) -> str:
-    """The error's own text may quote the address."""
+    """Describe an error without using its own text, which may quote the URL."""
     match error:
         case TimeoutError():
             return f"no answer within {TIMEOUT_S} s"

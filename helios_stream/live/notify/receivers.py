@@ -1,4 +1,7 @@
-"""Where notices go, and in what form. A new kind of receiver is a body and a line in `receivers`."""
+"""Where notices go, and in what form.
+
+To add a kind of receiver, write a function that makes its request body, and add a line to `receivers`.
+"""
 
 import hashlib
 import re
@@ -19,33 +22,33 @@ from helios_stream.settings import Settings
 from helios_stream.settings.types import urls
 
 WEBHOOK_VERSION = 1
-GROUPS = re.compile(
-    "notify-(?:slack|webhook|alertmanager(?:-[0-9a-f]{8})?)(?:-incidents)?"
-)  # Behind the app id.
+# Matches the name of any receiver's group, without the app id in front.
+GROUPS = re.compile("notify-(?:slack|webhook|alertmanager(?:-[0-9a-f]{8})?)(?:-incidents)?")
 
 _ALERTS_PATH = "/api/v2/alerts"
-# The next window renews an alert that goes on. This is how late that may be before the alert resolves.
+# An alert that goes on is renewed by the next window. If that window is overdue by more than this, the alert
+# resolves.
 RENEWAL_GRACE_S = 900
 
 
 @dataclass(frozen=True)
 class Receiver:
-    name: str  # It stands for the address in the worker's log.
+    name: str  # The worker's own log shows this name, and never the URL.
     group: str  # The name under which its progress is stored.
     url: SecretStr
-    body: Callable[[Any, str, float], Any]  # It takes a notice, the app id and the time.
-    forgets: bool = False  # It must be reminded of what is firing.
-    least: Severity | None = (
-        None  # The least severity of the incidents that it gets. With None it gets alerts.
-    )
+    body: Callable[[Any, str, float], Any]  # Makes a request body from a notice, the app id and the time.
+    forgets: bool = False  # Whether the receiver must be reminded of what is firing.
+    # The lowest severity of incident that the receiver gets. With None, it gets alerts instead of incidents.
+    least: Severity | None = None
 
 
 def receivers(settings: Settings) -> list[Receiver]:
-    """Each Alertmanager is a receiver of its own, so one that is down holds up no other."""
+    """The receivers of alerts. Each Alertmanager is separate, so a peer that is down holds up no other."""
     found = []
     peers = dict.fromkeys(map(_alerts_url, urls(settings.alertmanager))) if settings.alertmanager else {}
     for number, url in enumerate(peers, 1):
-        # The first has the group that it had when it was alone. The others keep theirs in any order.
+        # The first peer's group has no suffix, so that peer keeps its progress when more are added. The other
+        # groups are named after their peers' URLs, so the order of those peers does not matter.
         parts = urlsplit(url.get_secret_value())
         where = orjson.dumps([parts.netloc.rpartition("@")[2], parts.path, parts.query])
         group = "notify-alertmanager"
@@ -59,7 +62,10 @@ def receivers(settings: Settings) -> list[Receiver]:
 
 
 def incident_receivers(settings: Settings, console: str | None) -> list[Receiver]:
-    """They read another topic, so each has a second group. Those that get alerts must be opted in."""
+    """The receivers of incidents. Alertmanager and the webhook are included only with --notify-incidents.
+
+    Incidents are read apart from the records, so each receiver has a separate group for them.
+    """
     found = []
     if least := settings.notify_incidents:
         for one in receivers(settings):
@@ -75,14 +81,17 @@ def incident_receivers(settings: Settings, console: str | None) -> list[Receiver
 
 
 def webhook_body(notice: Notice, app_id: str, _: float) -> object:
-    """The same bytes on every attempt, with a `delivery_id` by which to drop repeats."""
+    """The webhook's body. It is the same on every attempt, and its `delivery_id` identifies repeats."""
     identity = orjson.dumps([app_id, notice.window_start, notice.entity])
     delivery_id = hashlib.sha256(identity).hexdigest()[:32]
     return {"version": WEBHOOK_VERSION, "delivery_id": delivery_id, "app_id": app_id, **notice.to_dict()}
 
 
 def alertmanager_body(notice: Notice, app_id: str, now: float) -> list[object]:
-    """Labels are an alert's identity there, so whatever changes between windows is an annotation."""
+    """Alertmanager's body, with an alert for each alert in the record.
+
+    Alertmanager identifies an alert by its labels, so whatever changes between windows is an annotation.
+    """
     start, end = int(notice.window_start.timestamp()), int(notice.window_end.timestamp())
     return [
         {

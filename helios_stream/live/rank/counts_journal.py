@@ -11,7 +11,7 @@ class CountsJournal(Journal, Protocol):
     """The messages of counts, and the log that they are made from."""
 
     def read(self, first: int, end: int) -> Iterator[JournalMessage]:
-        """Read messages again, to rebuild the table. It may go on past the offset `end`."""
+        """Read messages again from the offset `first`, to rebuild the table. It may read past `end`."""
 
     def unread(self, position: int) -> int:
         """How many offsets could be read from this position on."""
@@ -20,10 +20,13 @@ class CountsJournal(Journal, Protocol):
         """The first offset that was written at that time or later."""
 
     def first_checkpoint(self) -> Progress:
-        """Where to begin when the changelog has no checkpoint."""
+        """The progress to begin with when the changelog has no checkpoint."""
 
     def log_ends(self) -> Mapping[int, int]:
-        """The offset that each partition of the log has reached, whether it has been counted or not."""
+        """The end offset of each partition of the log, including lines that are not yet counted."""
 
     def log_failed_s_ago(self) -> float:
-        """The seconds since the log last could not be reached, or infinity. Shippers were cut off too."""
+        """The seconds since the log was last unreachable, or infinity if it never was.
+
+        Shippers are assumed to have been cut off at the same time.
+        """

@@ -24,7 +24,10 @@ _CHECKPOINT_EVERY_S = 30
 
 
 class RankEngine:
-    """For one thread. A new engine recovers the state. After any error, close the table and make another."""
+    """For one thread. A new engine recovers the state.
+
+    After any error, close the table and make a new engine.
+    """
 
     def __init__(
         self,
@@ -41,17 +44,19 @@ class RankEngine:
         self._time = EventTime(self.progress, self._settings, now)
         self._off_time_log = OffTimeLog(self.progress, now)
         self._checked_at, self._is_time_unknown = 0.0, False
-        self.publishing: int | None = (
-            None  # The first window that is being published. An error leaves it set.
-        )
+        # While windows are being published, the start of the first. It stays set if publishing fails.
+        self.publishing: int | None = None
 
     @property
     def position(self) -> int:
-        """The next offset of the journal that it needs."""
+        """The next offset of the journal that the engine needs."""
         return self.progress.position
 
     def handle(self, messages: Sequence[JournalMessage], position: int) -> None:
-        """Take the journal's messages up to `position`. Call it several times a second, even without any."""
+        """Take the journal's messages up to `position`.
+
+        Call it several times a second, even when there are no messages.
+        """
         self._finish_drain()
         self._apply(messages, position)
         if (
@@ -81,7 +86,8 @@ class RankEngine:
             progress.position = max(progress.position, position)
             table.save(progress)
         if self._off_time_log.write(self._clock.time()):
-            self._publisher.checkpoint()  # Every worker's console reads the names there.
+            # Every worker's console reads the late and awaited entities from the checkpoint.
+            self._publisher.checkpoint()
 
     def _finish_drain(self) -> None:
         if not self.progress.draining:
@@ -94,7 +100,7 @@ class RankEngine:
 
     def _close_or_checkpoint(self) -> None:
         publisher, progress = self._publisher, self.progress
-        # A drain closes its windows at the end, so that no event is late whatever order they came in.
+        # A drain closes windows only at its end, so that no event is late, in whatever order the events came.
         if not self._settings.drain:
             self._metrics.show_lag(self._journal.unread(progress.position))
             self._close_due()

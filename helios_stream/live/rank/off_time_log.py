@@ -1,4 +1,4 @@
-"""Names in the log the entities whose events are late, far ahead or waited for, without flooding it."""
+"""Logs which entities are late, far ahead or waited for, without flooding the worker's own log."""
 
 import logging
 import math
@@ -23,7 +23,7 @@ class OffTimeLog:
         self._waited_for: set[str] = set()
 
     def write(self, now: float) -> bool:
-        """Say whether there was news."""
+        """Log what has changed, unless a line was logged a moment ago. Return whether a change was found."""
         if now - self._written_at < _LINE_EVERY_S:
             return False
         if not (self._write_waits() | self._write_off_time(now)):

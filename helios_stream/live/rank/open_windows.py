@@ -9,7 +9,7 @@ from helios_stream.live.state.counts_message import CountsMessage, Slice, read_c
 from helios_stream.live.state.progress import Progress, Window
 from helios_stream.settings import Settings
 
-_MOST_LATE_ENTITIES = 100  # As many as are remembered.
+_MOST_LATE_ENTITIES = 100  # `Delays` remembers no more than this.
 
 
 def apply(
@@ -20,9 +20,11 @@ def apply(
     settings: Settings,
     now: float,
 ) -> dict[str, tuple[int, int]]:
-    """Give each entity's late events, with the end of their oldest window.
+    """Add a message's counts to their windows, and move the progress past the message.
 
-    Silence is measured on `now` alone, so that the workers' clocks need not agree.
+    For each entity with late events, return their number and the end of their oldest window. Whether a window
+    or a partition is idle is measured by `now`, not by the time in the message, so that the workers' clocks
+    need not agree.
     """
     accounting = progress.accounting
     accounting.read += message.read
@@ -56,7 +58,10 @@ def apply(
 
 
 def due(progress: Progress, time: Reading, settings: Settings) -> list[int]:
-    """The windows that time has passed. A backfill's must also have had no counts for a while."""
+    """The windows that event time has passed.
+
+    A backfill's window is due only once it has also had no new counts for --idle-after.
+    """
     return sorted(
         start
         for start, window in progress.windows.items()
@@ -66,7 +71,10 @@ def due(progress: Progress, time: Reading, settings: Settings) -> list[int]:
 
 
 def surplus(progress: Progress, settings: Settings) -> list[int]:
-    """The windows over the limit: the smallest, and of equals those furthest from the watermark."""
+    """The windows to publish early, so that no more than --max-open-windows stay open.
+
+    The smallest go first. Among windows of equal size, those furthest from the present event time go first.
+    """
     windows, frontier = progress.windows, progress.watermarks.frontier
     if len(windows) <= settings.max_open_windows:
         return []

@@ -25,13 +25,14 @@ from helios_stream.live.state.watermarks import MAX_AHEAD_S
 log = logging.getLogger(__name__)
 
 _BATCH_S = 1.0
-_WARN_EVERY_S = 600  # A server with a slow clock fills one old window after another.
+# The warning about old windows is limited, as a server with a slow clock fills old windows without end.
+_WARN_EVERY_S = 600
 _READ_WITH = {"format", "field", "timezone", "site", "trusted_proxies", "exclude", "keep_blocked"}
 _PUBLISHED = "Published %(window_start)s: requests %(requests)d, entities %(entities)d, alerts %(alerts)d."
 
 
 class Publisher:
-    """Making a publisher recovers the state. After any error, make another."""
+    """A new publisher recovers the state. After any error, make a new publisher."""
 
     def __init__(
         self, services: Services, table: WindowTable, changelog: Changelog, journal: CountsJournal
@@ -57,8 +58,9 @@ class Publisher:
     ) -> None:
         """Publish windows, in order. Small windows share a commit.
 
-        With `early`, the windows may yet get events. `behind` has the entities that may, each with the time
-        that it has reached.
+        `early` means that the windows are not yet due, so they are marked incomplete. `behind` has the
+        entities that windows no longer wait for, each with the time that it has reached. Such an entity's
+        record is marked incomplete unless it has reached the window's end.
         """
         old = [start for start in starts if start <= self.progress.learned]
         if old and self._clock.monotonic() - self._warned_at > _WARN_EVERY_S:
@@ -81,7 +83,8 @@ class Publisher:
                 size += size_of(window_writes)
                 closed.append((summary, self._clock.monotonic() - window_began))
                 if pending and self._is_ahead(pending[0]) and self._trial_history is None:
-                    break  # The trial history starts from what has been committed.
+                    # Commit first. The next window needs the trial history, which is read from the changelog.
+                    break
             self.progress.draining &= bool(pending)
             history = stored.history_entries(self._history.changes())
             self.checkpoint([*writes, *history], size if len(closed) > 1 else 0)
@@ -151,7 +154,12 @@ class Publisher:
         return writes, summary
 
     def _history_for(self, start: int, early: bool) -> History:
-        """The history moves forward only, and only through time that has come."""
+        """The history to compare a window with. That history also learns from the window.
+
+        The real history learns only in time order, and never from the far future. So a window that is early
+        or out of order gets an empty history. A window that is far ahead of the clock gets the trial history,
+        a copy that is thrown away afterwards.
+        """
         if early or start <= self.progress.learned:
             return History()
         if not self._is_ahead(start):

@@ -13,7 +13,10 @@ log = logging.getLogger(__name__)
 
 
 def restore(journal: CountsJournal, state: State, table: WindowTable) -> tuple[Progress, bool]:
-    """Make the table agree with the checkpoint. Also say whether counts were deleted while still needed."""
+    """Make the table agree with the checkpoint.
+
+    Return the progress, and whether counts were deleted from the journal while they were still needed.
+    """
     checkpoint = state.checkpoint or journal.first_checkpoint()
     first = journal.first()
     lacks_counts: list[bool] = []
@@ -22,7 +25,9 @@ def restore(journal: CountsJournal, state: State, table: WindowTable) -> tuple[P
     )
     is_lossy = any(lacks_counts)
     if not first <= progress.position <= journal.end(progress.position):
-        # Past the end, the journal was cut short or made again. Only what is newer has not been applied.
+        # A position before the journal's start means that unread messages were deleted. A position past its
+        # end means that it was cut short or made again. In that case, go on from the time when events last
+        # came, as all older messages have been applied.
         heard_at = max((one.heard_at for one in progress.watermarks.partitions.values()), default=0)
         progress.position = first if progress.position < first else journal.offset_at(heard_at)
         is_lossy = True
@@ -39,7 +44,7 @@ def restore(journal: CountsJournal, state: State, table: WindowTable) -> tuple[P
 def _rebuild(
     journal: CountsJournal, progress: Progress, parked: list[bytes], table: WindowTable, first: int
 ) -> bool:
-    """Say whether any window has lost counts."""
+    """Fill the table from the parked cells and the journal. Return whether any window has lost counts."""
     for message in map(CountsMessage.decode, parked):
         for part in message.slices:
             table.add(part, progress.windows[part.window], message.at)

@@ -1,4 +1,7 @@
-"""Each entity's and partition's own time, as their events arrive. The clock is handed in."""
+"""Follows how far each sender's events have got in time. A sender is an entity or a partition of the log.
+
+The caller hands in the clock's time.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -9,22 +12,31 @@ from helios_stream.live.state.counts_message import Arrival
 from helios_stream.live.state.delays import IN_ORDER_WITHIN_S, MAX_WAIT_S, Habit
 from helios_stream.live.state.watermarks import RECENT_EVENTS
 
-_MOST_ENTITIES = 2000  # Those heard last. Each check of the time goes through them all.
-_RATE_OVER_S = 7200  # A rate is over about this much event time, or eight batches.
+# The entities that sent most recently are kept, up to this many. Each check of the time goes through them
+# all.
+_MOST_ENTITIES = 2000
+_RATE_OVER_S = 7200  # An entity's rate is measured over about this much event time, or eight batches.
 # Shippers flush every few seconds, so events within this of the clock are live, and a busy entity that is
 # silent for longer has stopped.
 _LIVE_WITHIN_S = 60
-_FLUSH_S = 5  # Two servers of one entity are both heard within this.
-_STEADY_FOR_S = 300  # With an event a minute. One visit to a quiet site is shorter.
-_SILENT_GAPS = 10  # Random arrivals leave a gap this many times the usual once in 20,000.
-_GAIN_S = 30  # More than a server's distance from the clock wavers while it is merely wrong.
-# Newcomers are waited for in one spell of --idle-after in this long, or a slow server with ever new host
-# names would hold every window.
+_FLUSH_S = 5  # If two servers of an entity are both sending, events come from each within this time.
+# An entity is steady once it has averaged an event a minute for this long. One visit to a quiet site is
+# shorter.
+_STEADY_FOR_S = 300
+# An entity counts as silent after this many times its usual gap between events. Random arrivals leave so long
+# a gap once in 20,000 gaps.
+_SILENT_GAPS = 10
+# A sender is catching up if it gets this much nearer to the clock. The lag of a server whose clock is merely
+# wrong varies by less.
+_GAIN_S = 30
+# Windows wait for new senders that are behind, in case they are catching up. That wait lasts --idle-after,
+# and the next may begin only this long after it. Otherwise a slow server with ever new host names would hold
+# every window open.
 _GRACE_EVERY_S = 600
 
 
 class Hold(NamedTuple):
-    """The time that an entity has reached, or without one a partition."""
+    """The time that a sender has reached, which windows wait for. `entity` is None for a partition."""
 
     time: int
     entity: str | None
@@ -32,18 +44,24 @@ class Hold(NamedTuple):
 
 @dataclass(slots=True)
 class _Chase:
-    """How a sender's `time` fares against the clock. `gained_at` is when it last came nearer than before."""
+    """Follows whether a sender is catching up with the clock.
+
+    `time` is the event time that the sender has reached. `gained_at` is when it last got clearly nearer to
+    the clock than before.
+    """
 
     time: int
     heard_at: float
     gained_at: float
     best_skew: float
-    arrivals: int = 0  # Since it last gained.
-    is_dense: bool = False  # The last two came without a silence between, unlike long requests now and then.
+    arrivals: int = 0  # How many times events have come since `gained_at`.
+    # Whether the last two arrivals were within --idle-after of each other. Occasional long requests also look
+    # delayed, but come further apart.
+    is_dense: bool = False
 
     def hear(self, time: int, now: float, idle_after_s: float) -> None:
         self.is_dense = now - self.heard_at < idle_after_s
-        if not self.is_dense:  # It may have been cut off, and start its chase from here.
+        if not self.is_dense:  # The sender may have been cut off, so measure its catching up from here.
             self.best_skew = min(self.best_skew, time - now)
         if time - now > self.best_skew + _GAIN_S:
             self.best_skew, self.gained_at, self.arrivals = time - now, now, 0
@@ -55,11 +73,12 @@ class EntityClock:
     chase: _Chase
     first: int
     newest: int
-    slower: _Chase | None = None  # Of a second server, whose events come after later ones.
+    # Follows a second server of the entity, whose events come after others with later times.
+    slower: _Chase | None = None
     events: float = 0
     delayed_in_a_row: int = 0
     lag_s: float = 0  # How far the last arrival was behind the pipeline's time.
-    is_punctual: bool = False  # It has been seen to send live.
+    is_punctual: bool = False  # Whether the entity has ever been seen to send live.
 
     @property
     def is_steady(self) -> bool:
@@ -68,7 +87,10 @@ class EntityClock:
 
     @property
     def is_delayed(self) -> bool:
-        """Not for a long request now and then, which many servers log with the time that it began."""
+        """Whether several events in a row were delayed.
+
+        A single delayed event may be a long request, as many servers log the time when a request began.
+        """
         return self.delayed_in_a_row >= RECENT_EVENTS
 
     def is_silent(self, time: float) -> bool:
@@ -76,7 +98,10 @@ class EntityClock:
         return time - self.newest > max(_LIVE_WITHIN_S, _SILENT_GAPS * usual_gap_s)
 
     def rear(self, now: float) -> _Chase:
-        """Of its slower server, unless that has fallen silent before the other, and may have caught up."""
+        """The progress of the entity's slowest server.
+
+        A slower server is ignored if it fell silent before the other server did, as it may have caught up.
+        """
         slower = self.slower
         if slower and (slower.heard_at == self.chase.heard_at or now - slower.heard_at < _FLUSH_S):
             return slower
@@ -89,13 +114,16 @@ class Senders:
         self._entities: dict[str, EntityClock] = {}
         self._partitions: dict[int, _Chase] = {}
         self._grace_at = -math.inf
-        self._on_time_at = [0.0, 0.0]  # When the last two events came that were near the clock.
-        self._skew = (0.0, -math.inf)  # How near the nearest of the last ones was, and when it came.
+        # The clock's times at the last two events that were at most `MAX_WAIT_S` behind it.
+        self._on_time_at = [0.0, 0.0]
+        # For the recent event that was nearest to the clock: its time minus the clock's time (at most 0), and
+        # when it came.
+        self._skew = (0.0, -math.inf)
 
     def hear_entity(
         self, entity: str, arrival: Arrival, is_delayed: bool, time: float, now: float
     ) -> EntityClock:
-        """`time` is the pipeline's, from before these events were in the log."""
+        """Note an entity's new events. `time` is the pipeline's event time before they were in the log."""
         events, oldest, median, newest, trailing = arrival
         if now - newest <= MAX_WAIT_S:
             if newest - now >= self._skew[0] or now - self._skew[1] > _LIVE_WITHIN_S:
@@ -109,7 +137,8 @@ class Senders:
 
         clock.newest = max(clock.newest, newest)
         if time - oldest > MAX_WAIT_S >= time - trailing:
-            trailing = oldest  # A slow server, on another partition than the rest.
+            # The oldest events are from a slow server that writes to another partition than the rest.
+            trailing = oldest
         if trailing < clock.newest - IN_ORDER_WITHIN_S:
             clock.slower = clock.slower or self._begin(trailing, now)
             clock.slower.hear(trailing, now, self._idle_after_s)
@@ -128,14 +157,15 @@ class Senders:
         self._partitions[number].hear(time, now, self._idle_after_s)
 
     def live_time(self, now: float, since: float) -> float | None:
-        """The time by the last events that were near the clock, unless fewer than two have come `since`.
+        """The present event time, judged by the latest events that were near the clock.
 
-        Logs are then old, or all in a wrong zone, and the clock says nothing of which are slow.
+        Return None if fewer than two such events have come since the time `since`. The logs are then old, or
+        all in a wrong time zone, so the clock cannot show which senders are slow.
         """
         return now + self._skew[0] if self._on_time_at[0] >= since else None
 
     def catching_up(self, now: float, listening_since: float) -> Iterator[Hold]:
-        """Those that are behind the clock, and either gain on it or are too new to tell."""
+        """The senders that are behind the clock, and are either catching up or too new to tell."""
         rears = ((entity, one.rear(now)) for entity, one in self._entities.items())
         for entity, chase in (*((None, one) for one in self._partitions.values()), *rears):
             is_gaining = now - max(chase.gained_at, listening_since) < self._idle_after_s
@@ -146,10 +176,11 @@ class Senders:
         return sum(now - one.rear(now).time <= MAX_WAIT_S for one in self._entities.values())
 
     def between_batches(self, time: float, habits: Mapping[str, Habit], window_s: int) -> Iterator[Hold]:
-        """Steady entities that may ship in batches.
+        """The steady entities that may be waiting to ship their next batch.
 
-        Those are known to be delayed, or were never seen live and have fallen silent in a window that others
-        have left. At the end of an old log nobody has left the last one.
+        An entity qualifies if it has a habit of delay. It also qualifies if it was never seen live, and fell
+        silent in a window that other entities have moved past. The end of an old log does not look like that,
+        as no entity has moved past its last window.
         """
         latest = min(max((one.newest for one in self._entities.values()), default=0), time)
         holds = [Hold(habit.at, entity) for entity, habit in habits.items() if entity not in self._entities]
@@ -160,9 +191,10 @@ class Senders:
         return (one for one in holds if time - one.time <= MAX_WAIT_S)
 
     def left_behind(self, time: float, wait_s: float, now: float) -> Iterator[tuple[str, int, float]]:
-        """The entities that go on sending, further behind than windows wait, and come no nearer.
+        """The entities that keep sending, are further behind than windows wait, and are not catching up.
 
-        Each has its time, and when it was last heard. The pipeline's `time` may have leapt ahead since.
+        Yield each with the event time that it has reached, and when it last sent. Its lag is measured at that
+        moment, as the pipeline's `time` may have leapt ahead since.
         """
         for entity, one in self._entities.items():
             rear = one.rear(now)

@@ -25,7 +25,7 @@ _PART_ROWS = 100_000
 
 
 class WindowTable(Table[Progress]):
-    """It is saved with each message's position, so it is usually ahead of the checkpoint in the changelog."""
+    """The table is saved after each batch of messages, so it is usually ahead of the last checkpoint."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
         super().__init__(path, compresses=False)  # Parts are compressed already.
@@ -44,7 +44,8 @@ class WindowTable(Table[Progress]):
                 merged = merge(self.parts(part.window, window), self._settings)
                 self.drop(part.window, window)
                 window.rows = []
-                for piece in merged.iter_slices(_PART_ROWS):  # As text, all at once would take much memory.
+                # Labels are written as text, which would take much memory for all the rows at once.
+                for piece in merged.iter_slices(_PART_ROWS):
                     self._append(part.window, window, write_cells(piece), len(piece))
                 window.merged = len(window.rows)
 
@@ -67,7 +68,11 @@ class WindowTable(Table[Progress]):
         self.touch(start)
 
     def save(self, progress: Progress, is_whole: bool = True) -> None:
-        """A table that is being rebuilt is not whole, and would be loaded as a new one."""
+        """Write the changes.
+
+        Pass `is_whole=False` during a rebuild. No progress is then stored, so a half-built table is not
+        trusted when it is next opened.
+        """
         for start in self._touched:
             window = progress.windows.get(start)
             self._changes[struct.pack(">cq", b"w", start)] = (

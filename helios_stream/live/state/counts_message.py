@@ -1,6 +1,6 @@
-"""The counts topic's format: a line of JSON, then the Arrow streams that it describes.
+"""A message of counts: a line of JSON, then the Arrow streams that it describes.
 
-The same Arrow streams are RocksDB's values.
+The rank engine's table stores the same Arrow streams as its values.
 """
 
 import io
@@ -18,7 +18,7 @@ _CELLS_BYTES = 700_000
 _ROWS_AT_ONCE = 30_000
 _SUM = cs.by_name("millionths", require_all=False)
 
-Spans = dict[int, tuple[int, int]]  # For each partition of the log topic, a first and a last offset.
+Spans = dict[int, tuple[int, int]]  # For each partition of the log, a first and a last offset.
 
 
 class Slice(BaseModel):
@@ -34,7 +34,7 @@ class Slice(BaseModel):
 
 
 class Advance(BaseModel):
-    """How far a partition of the log topic has been read."""
+    """How far a partition of the log has been read."""
 
     offset: int
     first_times: list[int] = []
@@ -49,20 +49,21 @@ class Arrival(NamedTuple):
     oldest: int
     median: int
     newest: int
-    trailing: int  # The newest of those that came after far later ones, if any did. Otherwise `newest`.
+    # The newest time among the events that came after far later events. If no event did, it equals `newest`.
+    trailing: int
 
 
 class CountsMessage(Versioned):
-    """`at` is the writer's clock. `drain` asks the rank agent to close every window."""
+    """`at` is when the message was written, by the writer's clock. `drain` asks to close every window."""
 
     at: float
     slices: list[Slice] = Field(default_factory=list)
     read: int = 0
     rejected: int = 0
-    topic_id: str = ""  # Of the log topic. One that is deleted and made again has another.
+    topic_id: str = ""  # The log's id. It changes if the log is deleted and made again.
     advances: dict[int, Advance] = Field(default_factory=dict)
     arrivals: dict[str, Arrival] = Field(default_factory=dict)
-    # Events far ahead of the clock. They are not among the `arrivals`.
+    # The times of events that are far ahead of the clock. `arrivals` leaves these events out.
     ahead: dict[str, Arrival] = Field(default_factory=dict)
     drain: bool = False
 
@@ -74,7 +75,7 @@ class CountsMessage(Versioned):
 
     @classmethod
     def decode(cls, value: bytes, what: str = "A message of partial counts") -> Self:
-        """Raises HeliosError for a newer version, and ValueError for what is no such message."""
+        """Raises HeliosError for a newer version, and ValueError if the value is not a message of counts."""
         position = value.index(b"\n") + 1
         message = super().decode(value[:position], what)
         for one in message.slices:
@@ -95,7 +96,10 @@ def read_cells(cells: bytes, dictionary: pl.Categorical) -> pl.DataFrame:
 
 
 def slices(window: int, counts: pl.DataFrame | None, filtered: int, spans: Spans) -> Iterator[Slice]:
-    """Cut a window's counts into slices that each fit a message. The first carries the other facts."""
+    """Cut a window's counts into slices that each fit a message.
+
+    Only the first slice carries `filtered` and `spans`.
+    """
     first = Slice(window=window, filtered=filtered, spans=spans)
     pending = [] if counts is None else list(counts.iter_slices(_ROWS_AT_ONCE))
     if not pending:
@@ -112,7 +116,11 @@ def slices(window: int, counts: pl.DataFrame | None, filtered: int, spans: Spans
 
 
 def pack(parts: Iterable[Slice], last: CountsMessage) -> Iterator[bytes]:
-    """Fill messages with slices. What `last` holds comes after them all, as it moves the watermarks."""
+    """Pack the slices into messages.
+
+    The fields of `last` go into the final message. They move the watermarks, so they must not arrive before
+    any of the counts.
+    """
     held: list[Slice] = []
     size = reserved = len(last.encode())
     for part in parts:

@@ -10,28 +10,42 @@ from helios_stream.analysis.wording import counted
 # The longest that windows wait for an entity: a CDN's batch of 15 minutes, and as long again to deliver it.
 # An entity that is further from the clock than this has a wrong clock, or sends old logs.
 MAX_WAIT_S = 1800
-# Lines are out of order by seconds. Those that are further behind the ones before come from another server.
+# One server's lines are out of order by seconds at most. A line that is further than this behind earlier
+# lines is taken to come from another server.
 IN_ORDER_WITHIN_S = 120
 
-_SPELLS = 8  # Enough that the second longest is near the longest, even if a batch holds only a few events.
-_MARGIN = 1.25  # Batches are not evenly spaced.
-_MOST_ENTITIES = 100  # Of each kind. They are in every checkpoint.
-_NAMED_FOR_S = 86_400  # So that whoever looks each morning sees the night's.
+# How many spells of delay are remembered for an entity. With this many, the second longest delay is near the
+# longest, even if a batch holds only a few events.
+_SPELLS = 8
+_MARGIN = 1.25  # Windows wait this many times the delay that was seen, as batches are not evenly spaced.
+_MOST_ENTITIES = 100  # The limit for each mapping in `Delays`. It is low, as every checkpoint holds them.
+# An entity is listed as late or ahead for this long, so that a look each morning shows the night's cases.
+_NAMED_FOR_S = 86_400
 
 
 class Habit(BaseModel):
-    """The longest delay in each of an entity's latest spells of delay."""
+    """How late an entity's events usually come.
+
+    A spell is a run of delayed events, such as one batch. `delays_s` has the longest delay in each of the
+    latest spells.
+    """
 
     delays_s: list[int]
-    at: int  # The event time of the last spell.
+    at: int  # The pipeline's event time when the last spell began.
 
     @property
     def wait_s(self) -> int:
-        """The second longest, so that a shipper's single hiccup makes nobody wait."""
+        """How long windows wait for the entity.
+
+        It follows the second longest delay, so that a shipper's single hiccup makes no window wait.
+        """
         return min(int(_MARGIN * sorted([0, *self.delays_s])[-2]), MAX_WAIT_S)
 
     def holds_at(self, time: float) -> bool:
-        """Until the next batch is well overdue, and the longer the more often it has been seen."""
+        """Whether the habit still applies at this event time.
+
+        It lapses when the next batch is well overdue. The more spells have been seen, the longer it lasts.
+        """
         return time < self.at + 2 * max(self.delays_s) * len(self.delays_s)
 
 
@@ -40,7 +54,7 @@ class OffTime(BaseModel):
 
     events: int
     delay_s: int  # Negative for events that were ahead.
-    at: int  # The clock when the last of them came.
+    at: int  # When the last of these events came, by the clock.
 
     def __str__(self) -> str:
         if self.delay_s < 0:
@@ -84,18 +98,18 @@ class Delays(BaseModel):
         self.off_time = self.recent(now)
 
     def waited_for(self) -> dict[str, int]:
-        """How long windows wait for each, the longest first."""
+        """The seconds that windows wait for each entity, with the longest wait first."""
         waits = self.awaited | {name: habit.wait_s for name, habit in self.habits.items() if habit.wait_s}
         return dict(sorted(waits.items(), key=lambda item: -item[1]))
 
     def recent(self, now: float, within_s: float = _NAMED_FOR_S) -> dict[str, OffTime]:
-        """Those with the most events first."""
+        """The entities that were recently late or ahead of the clock, with the most events first."""
         kept = ((name, one) for name, one in self.off_time.items() if now - one.at < within_s)
         return dict(sorted(kept, key=lambda item: (-item[1].events, item[0])))
 
 
 def roughly(seconds: float) -> str:
-    """In the largest unit of which there are about two or more."""
+    """Put a duration in words, using the largest unit that fits into it about twice or more."""
     units = {"year": 31_557_600, "day": 86_400, "hour": 3600, "minute": 60}
     unit, length = next((one for one in units.items() if seconds >= 1.9 * one[1]), ("second", 1))
     return counted(round(seconds / length), unit)

@@ -19,14 +19,16 @@ class Context(Versioned):
     entity: str
     kind: str
     is_first: bool = False
-    was_open_as: Severity | None = None  # In the message before, if that was recent.
-    is_recent: bool = False  # It has been published within a day of its last request, so it is no old log's.
+    # The severity in the previous message. None unless the incident was then both open and recent.
+    was_open_as: Severity | None = None
+    # Whether the incident was ever published within a day of its last request. If not, it is from an old log.
+    is_recent: bool = False
     trusted_proxies: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class IncidentMessage:
-    """A message without an incident withdraws the id."""
+    """If `incident` is None, the message withdraws the incident with this id."""
 
     id: str
     incident: PublishedIncident | None
@@ -46,5 +48,9 @@ class IncidentMessage:
 
 
 def retention_s(settings: Settings) -> int:
-    """An open incident that does not grow has no new message, so messages must outlast every quiet time."""
+    """How long published incidents must be kept.
+
+    An open incident gets no new message unless it grows, so its last message must outlast the longest quiet
+    time of any kind.
+    """
     return max(settings.retention, *(kind.quiet_s + DAY_S for kind in KINDS.values()))

@@ -1,4 +1,7 @@
-"""What the rank engine knows beside the cells. It is in RocksDB and, as a checkpoint, in the changelog."""
+"""The rank engine's state, apart from the cells and the alerts' history.
+
+It is kept in the engine's table, and in the changelog as the checkpoint.
+"""
 
 from bisect import bisect_right
 from collections.abc import Mapping
@@ -31,19 +34,23 @@ class Accounting(BaseModel):
 
 
 class Window(BaseModel):
-    """An open window. Its cells are in the parked messages, and in the journal from `replay_from`."""
+    """An open window.
+
+    Its cells can be rebuilt from two places. `parked` is the number of messages in the changelog that hold
+    its older cells. The rest are in the journal, from the offset `replay_from` on.
+    """
 
     replay_from: int | None = None
     parked: int = 0
-    is_backfill: bool = False  # Time had passed its end when its first event came.
+    is_backfill: bool = False  # Event time had already passed the window when its first event came.
     incomplete: bool = False
 
-    # A checkpoint leaves the rest out, as a replay brings it back.
+    # A checkpoint leaves out the fields below, as rebuilding the cells restores them.
     requests: int = 0
     filtered: int = 0
     spans: Spans = {}
-    rows: list[int] = []  # Of each part in the table.
-    merged: int = 0  # The first so many parts come from the last merge.
+    rows: list[int] = []  # The number of rows in each of the window's parts in the table.
+    merged: int = 0  # How many of those parts, counted from the first, are the result of the last merge.
     opened_at: float = 0
     touched_at: float = 0
 
@@ -52,12 +59,13 @@ class Progress(Checkpoint):
     model_config = ConfigDict(serialize_by_alias=True, validate_by_name=True)
 
     definition: dict[str, str]
-    topic_id: str = ""  # Of the log topic that the watermarks' offsets are in.
+    topic_id: str = ""  # The id of the log that the watermarks' offsets refer to.
     windows: dict[int, Window] = Field(default_factory=dict)
     published: list[tuple[int, int]] = Field(default_factory=list)  # Ranges of time, in order.
     learned: int = -1  # The start of the latest window in the history.
     draining: bool = False
-    accounting: Accounting = Field(default_factory=Accounting, alias="ledger")  # As it is stored.
+    # The alias is the field's name in the stored JSON.
+    accounting: Accounting = Field(default_factory=Accounting, alias="ledger")
     watermarks: Watermarks = Watermarks()
     gaps: list[tuple[int, int]] = Field(default_factory=list)  # Ranges of time from which events were lost.
     # For a partition, the start of a gap whose end is not yet known.
@@ -99,7 +107,8 @@ class Progress(Checkpoint):
             if 0 <= left < len(self.published) - 1 and self.published[left][1] >= self.published[left + 1][0]:
                 self._join(left)
         if len(self.published) > _MAX_RANGES:
-            # The oldest silence counts as published from now on, unless a window is open in it.
+            # Join the two oldest ranges that have no open window between them. The time between them counts
+            # as published from now on.
             self._join(next((i for i in range(_MAX_RANGES) if not self._has_open_after(i)), 0))
 
     def lose(self, partition: int) -> None:
@@ -115,7 +124,11 @@ class Progress(Checkpoint):
         self.watermarks.advance(partition, advance, at)
 
     def end_gaps(self, ends: Mapping[int, int], now: float) -> None:
-        """A partition that is read to its end has lost nothing from after now, though no event said so."""
+        """End the gap of each partition that has been counted to its end.
+
+        Usually the next event shows where a gap ends. Such a partition has no next event yet, but it cannot
+        have lost anything later than `now`.
+        """
         for partition in [
             one for one in self.lost_since if one in ends and self.watermarks.offset(one) >= ends[one]
         ]:

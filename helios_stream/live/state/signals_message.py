@@ -16,14 +16,14 @@ from helios_stream.analysis.incidents.signals import conformed
 from helios_stream.analysis.records import MESSAGE_BYTES
 from helios_stream.live.state.versioned import Versioned
 
-_ROWS_AT_ONCE = 10_000  # About a third of a message.
+_ROWS_AT_ONCE = 10_000  # This many signals fill about a third of a message.
 
 
 class SignalsMessage(Versioned):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
-    at: float  # The writer's clock.
-    drain: bool = False  # Asks the watch engine to judge all earlier signals as a whole log.
+    at: float  # When the message was written, by the writer's clock.
+    drain: bool = False  # Asks the watch engine to judge all earlier signals as if the log ended here.
     signals: pl.DataFrame | None = Field(default=None, exclude=True)
 
     def encode(self) -> bytes:
@@ -36,7 +36,7 @@ class SignalsMessage(Versioned):
 
     @classmethod
     def decode(cls, value: bytes, what: str = "A message of signals") -> Self:
-        """Raises HeliosError for a newer version, and ValueError for what is no such message."""
+        """Raises HeliosError for a newer version, and ValueError if the value is not a message of signals."""
         fields, _, stream = value.partition(b"\n")
         message = super().decode(fields, what)
         if stream:
@@ -48,7 +48,10 @@ class SignalsMessage(Versioned):
 
 
 def partition_of(entity: str, partitions: int) -> int:
-    """Part of the format: an entity's state is in the partition of the same number."""
+    """The partition that gets an entity's signals.
+
+    This rule must not change, as the entity's state is stored in the partition with the same number.
+    """
     return zlib.crc32(entity.encode()) % partitions
 
 

@@ -1,4 +1,4 @@
-"""What all that is stored as JSON has in common."""
+"""The base classes of everything that is stored as JSON."""
 
 import uuid
 from typing import Self
@@ -16,7 +16,7 @@ class Versioned(BaseModel):
 
     @classmethod
     def decode(cls, value: bytes, what: str) -> Self:
-        """Raises HeliosError for another version, and ValueError for what is something else."""
+        """Raises HeliosError for another version, and ValueError if the value is not in this format."""
         fields = orjson.loads(value)
         if not isinstance(fields, dict) or "version" not in fields:
             raise ValueError("it has no version")
@@ -29,5 +29,5 @@ class Versioned(BaseModel):
 
 class Checkpoint(Versioned):
     pipeline: str = Field(default_factory=lambda: uuid.uuid4().hex)
-    sequence: int = 0  # Of the latest checkpoint.
+    sequence: int = 0  # It goes up by 1 with each commit.
     position: int = 0  # The next offset in the engine's journal.

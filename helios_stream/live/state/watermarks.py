@@ -1,4 +1,4 @@
-"""How far each partition of the log topic has been counted, in offsets and in event time."""
+"""How far each partition of the log has been counted, in offsets and in event time."""
 
 from statistics import median_low
 
@@ -6,16 +6,17 @@ from pydantic import BaseModel
 
 from helios_stream.live.state.counts_message import Advance
 
-# A partition's time is the median of this many events, so no one timestamp moves it.
+# A partition's time is the median of this many latest events, so that no single timestamp can move it.
 RECENT_EVENTS = 5
-# Events from further in the future are counted, but say nothing about time. Every time zone is nearer.
+# Events that are dated further ahead than this are counted, but do not move event time. No time zone is this
+# far ahead.
 MAX_AHEAD_S = 86_400
 
 
 class Partition(BaseModel):
     offset: int = 0
     times: list[int] = []
-    heard_at: float  # When the rank agent last had an event of it, or first saw it.
+    heard_at: float  # When the rank engine last got an event from this partition, or else first saw it.
 
     @property
     def watermark(self) -> int | None:
@@ -24,8 +25,9 @@ class Partition(BaseModel):
 
 class Watermarks(BaseModel):
     partitions: dict[int, Partition] = {}
-    skews: list[float] = []  # The latest events' times, less the clock when they came.
-    frontier: float = 0  # The furthest time by which windows have been closed, and the clock then.
+    skews: list[float] = []  # For each of the latest events, its time minus the clock's time when it came.
+    # The furthest event time that has been used to close windows, and the clock's time when it was reached.
+    frontier: float = 0
     frontier_at: float = 0
 
     def advance(self, number: int, advance: Advance, at: float) -> None:

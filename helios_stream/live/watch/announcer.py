@@ -21,7 +21,7 @@ class Announcer:
 
     @property
     def worst_open(self) -> int:
-        """The worst severity that is open: 0 without any incident, and up to 3 for high."""
+        """The worst severity among the open incidents, from 1 for low to 3 for high. 0 if nothing is open."""
         return max(
             (SEVERITIES.index(one.severity) + 1 for one in self.announced.values() if one.is_open), default=0
         )
@@ -32,18 +32,22 @@ class Announcer:
         return any(one.is_open and one.is_recent for one in self.announced.values())
 
     def news_among(self, severities: Mapping[str, Severity]) -> set[str]:
-        """The open incidents that cannot wait."""
+        """The ids of the incidents to publish at once: those that are newly open or have a new severity."""
         announced = {name: one.severity for name, one in self.announced.items() if one.is_open}
         return {name for name, severity in severities.items() if announced.get(name) != severity}
 
     def announce(
         self, incidents: Iterable[PublishedIncident], since_s: int, judged_s: int, now: float
     ) -> Iterator[Change]:
-        """Publish the incidents that have changed. The new signals lie between the two times."""
+        """Yield a change for each incident that differs from what was last published.
+
+        The new signals lie between `since_s` and `judged_s`.
+        """
         for incident in incidents:
             before = self.announced.get(incident["id"])
             fingerprint, is_open = _fingerprint(incident), incident["status"] == "open"
-            # What the clock has ended opens again only if it grows, not for a replay that stops sooner.
+            # Skip an unchanged incident, unless it has just ended. An incident that the clock ended opens
+            # again only if it grows, and not because a replay stopped at an earlier time.
             if before and before.digest == fingerprint and (is_open or not before.is_open):
                 continue
             self.announced[incident["id"]] = announced = Announced(
@@ -70,7 +74,11 @@ class Announcer:
             yield Change({ANNOUNCED + name: None}, IncidentMessage(name, None, self._context(before, before)))
 
     def forget(self, names: Iterable[str]) -> dict[str, bytes | None]:
-        """For incidents that can no longer change. Return the entries to commit with what makes that so."""
+        """Forget incidents that can no longer change.
+
+        Return the entries that delete them. Commit these together with the change that made the incidents
+        final.
+        """
         return {ANNOUNCED + name: None for name in list(names) if self.announced.pop(name, None)}
 
     def _context(self, announced: Announced, before: Announced | None) -> Context:
@@ -85,7 +93,11 @@ class Announcer:
 
 
 def _fingerprint(incident: PublishedIncident) -> str:
-    """Signs that a reader would fill in are left out, or an upgrade would publish every incident again."""
+    """A digest of the incident without its status, which shows whether it has changed.
+
+    The signs are left out if they are just those that its kind and summary imply. A stored digest may be of
+    an incident without signs, and an upgrade must not publish every incident again.
+    """
     fields = {**incident, "status": None}
     if incident["signs"] == implied_signs(incident["kind"], incident["summary"]):
         del fields["signs"]

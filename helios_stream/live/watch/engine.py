@@ -16,20 +16,23 @@ from helios_stream.live.watch.signal_table import SignalTable
 from helios_stream.live.watch.stored import Change, WatchCheckpoint
 from helios_stream.live.watch.verdict_cache import VerdictCache
 
-_SIGNALS_AT_ONCE = 20_000  # On their way into the table they take 2 kB each.
-_WORK_S = 0.25  # For one partition, before the others have their turn and new signals are taken.
-_PATIENCE_S = 20  # With a horizon that stands still. A dead worker's partitions are counted again by then.
+_SIGNALS_AT_ONCE = 20_000  # A signal takes 2 kB of memory on its way into the table.
+_WORK_S = 0.25  # How long one partition works before the others have their turn and new signals are taken.
+# If the horizon stands still for this long, entities are judged on what has come. By then, other workers have
+# taken over the counting from a dead worker.
+_PATIENCE_S = 20
 
 
 class Horizon(NamedTuple):
     """How far counting has got. It tells a silent site from a site whose logs have not been counted yet."""
 
     at: float  # Every line that was written before this time has been counted.
-    ends: Mapping[int, int]  # In each partition's journal, their signals lie before this offset.
+    # For each partition, the offset in its journal before which all the signals of those lines lie.
+    ends: Mapping[int, int]
 
 
 class WatchPartition(NamedTuple):
-    """What holds the state and the signals of one share of the entities."""
+    """The table, changelog and journal of one partition of the entities."""
 
     number: int
     table: SignalTable
@@ -38,14 +41,17 @@ class WatchPartition(NamedTuple):
 
 
 class _Drain(NamedTuple):
-    """A request to judge all earlier signals as a whole log."""
+    """A request to judge all earlier signals as if the log ended here."""
 
     offset: int
     came_at: float
 
 
 class WatchEngine:
-    """For one thread. A new engine recovers the state. After any error, close the table and make another."""
+    """For one thread. A new engine recovers the state.
+
+    After any error, close the table and make a new engine.
+    """
 
     def __init__(
         self,
@@ -71,7 +77,7 @@ class WatchEngine:
         self._began_at = self._clock.time()
         self.entities = Entities(self._table, self._settings, self._clock, self._find_start())
         self.entities.use(verdicts.recent(), is_first=True)
-        self.position = self.checkpoint.replay_from  # The next offset of the journal that it needs.
+        self.position = self.checkpoint.replay_from  # The next offset of the journal that the engine needs.
         self._replay_to = self.checkpoint.position
         self._horizon, self._sure_at = find_horizon(), 0.0
         self._drain: _Drain | None = None
@@ -79,7 +85,10 @@ class WatchEngine:
         self._commit(always=True)
 
     def handle(self, messages: Sequence[JournalMessage], position: int) -> None:
-        """Take the journal's messages up to `position`. Call it several times a second, even without any."""
+        """Take the journal's messages up to `position`.
+
+        Call it several times a second, even when there are no messages.
+        """
         self.take(messages, position)
         self.work()
 
@@ -110,11 +119,13 @@ class WatchEngine:
         self.position = max(self.position, position)
 
     def work(self, for_s: float = _WORK_S) -> None:
-        """Judge and commit what is due. What does not fit in the time goes on at the next call."""
+        """Judge and commit what is due. Work that does not fit in `for_s` goes on at the next call."""
         now, entities = self._clock.time(), self.entities
         self._follow_horizon()
         is_overdue = now - max(self._sure_at, self._began_at) > _PATIENCE_S
-        if self.position >= self._replay_to:  # Judged on less than before, incidents would be withdrawn.
+        if self.position >= self._replay_to:
+            # Judge only after reading as far as the last engine did. With fewer signals than that engine had,
+            # its incidents would be withdrawn.
             self._judge(Moment(now, self._sure_at, is_overdue), for_s)
         self._metrics.failures.inc(entities.failures - self._counted_failures)
         self._counted_failures = entities.failures
@@ -127,7 +138,7 @@ class WatchEngine:
             self.entities.use(self._verdicts.fresh())
             if self.entities.drain(moment, for_s):
                 drained, self._drain = self._drain.offset + 1, None
-        elif not self._settings.drain:  # A drain judges all at its end, and once.
+        elif not self._settings.drain:  # A drain judges everything only once, at its end.
             self.entities.use(self._verdicts.recent())
             self.entities.work(moment, for_s)
         self._commit(drained=drained)
@@ -147,7 +158,11 @@ class WatchEngine:
         return has_started_over
 
     def _follow_horizon(self) -> None:
-        """Keep a horizon until it is reached. A partition that always lags would never reach the newest."""
+        """Move `_sure_at` on, if the journal has been read as far as a horizon.
+
+        A horizon is kept until it is reached, and only then replaced. A partition that always lags would
+        never reach the newest horizon.
+        """
         for horizon in (self._horizon, self._find_horizon()):
             self._horizon = horizon
             if horizon:
@@ -156,7 +171,11 @@ class WatchEngine:
                 self._sure_at = horizon.at
 
     def _commit(self, always: bool = False, drained: int = 0) -> None:
-        """A change goes whole into one commit. Only the last commit lets go of signals."""
+        """Commit the entities' changes, in several commits if they are large.
+
+        A change is never split between commits. Only the last commit moves `replay_from` on, so that after a
+        crash in between, the signals are read again.
+        """
         changes, checkpoint = self.entities.take_changes(self.checkpoint.replay_from), self.checkpoint
         if not (changes or always or drained):
             return

@@ -26,7 +26,8 @@ from helios_stream.settings import Settings
 log = logging.getLogger(__name__)
 
 _ALL_ENDED_S = 30 * DAY_S  # Longer than any kind's quiet time.
-# Times --max-entities. An entity is judged before it is forgotten, so there is room for those that wait.
+# A partition holds up to this many times --max-entities. The extra room is for entities that are to be
+# forgotten, but must be judged first.
 _MOST_HELD = 2
 _WARN_EVERY_S = 600
 
@@ -35,11 +36,12 @@ class Entities:
     """Call `add` and then `work` or `drain`. Commit what `take_changes` gives before the next such round."""
 
     def __init__(self, table: SignalTable, settings: Settings, clock: Clock, has_started_over: bool) -> None:
-        """If the journal's offsets have started over, no signal in it has been seen."""
+        """`has_started_over` means that the journal's offsets began again, so all its signals are new."""
         self._table, self._settings, self._clock, now = table, settings, clock, clock.time()
         self._changes: list[Change] = []
         self._entities: dict[str, Entity] = {}
-        self._gone: dict[str, int] = {}  # With the offset before which their signals are passed over.
+        # Forgotten entities, each with the offset before which its signals are ignored.
+        self._gone: dict[str, int] = {}
         self._turns = Turns(self._give_up, clock)
         self._verdicts: list[Verdict] = []
         self._drain_phases: list[Callable[[Moment], None]] = []
@@ -76,9 +78,10 @@ class Entities:
                 entity.use(relevant)
 
     def add(self, table: pl.DataFrame, read_at: Mapping[int, float], now: float) -> int:
-        """Take signals with their message's `offset`. Return how many are too late to be put in their place.
+        """Take signals, and return how many came too late to be put in their place.
 
-        `read_at` has the times of the messages that an earlier engine read. They are not counted again.
+        The column `offset` has the offset of each signal's message. `read_at` maps the offsets that an
+        earlier engine already read to their messages' times. Those signals are not counted as late again.
         """
         pieces, late = [], 0
         for name, last_s, piece in to_pieces(table):
@@ -94,7 +97,7 @@ class Entities:
         return late
 
     def work(self, moment: Moment, for_s: float) -> None:
-        """What does not fit in the time goes on at the next call."""
+        """Run the jobs that are due. Work that does not fit in `for_s` goes on at the next call."""
         self._begin_farewells(moment)
         self._begin(Entity.next_job, moment)
         self._turns.run(for_s)
@@ -123,7 +126,7 @@ class Entities:
         return min((offset for offset in offsets if offset is not None), default=position)
 
     def done_at(self, sure_at: float) -> float:
-        """The horizon up to which all has been judged."""
+        """The time before which every line that was written has been judged."""
         return min((turn.sure_at for turn in self._turns), default=sure_at)
 
     def count_open(self) -> Counter[tuple[str, str]]:
@@ -168,7 +171,7 @@ class Entities:
                 self._turns.add(Turn(entity, job, moment.sure_at))
 
     def _begin_farewells(self, moment: Moment) -> None:
-        """Forget entities that have long been silent, and past --max-entities those with least to lose."""
+        """Forget entities that have long been silent. Past --max-entities, also forget the least valuable."""
         since, entities = moment.now - max(self._settings.retention, DAY_S), self._entities.values()
         leaving = {
             one
@@ -181,7 +184,7 @@ class Entities:
             self._begin(lambda one, _: self._farewell(one, moment) if one in leaving else None, moment)
 
     def _farewell(self, entity: Entity, moment: Moment) -> Job:
-        """End its incidents, and erase it unless a signal has come meanwhile."""
+        """End the entity's incidents, and erase the entity unless a signal has come meanwhile."""
         if entity.announcer.worst_open and entity.watch.waiting_s == LATEST:
             yield from entity.watch.replay(entity.state.time.at(moment.now) + _ALL_ENDED_S, moment.now)
         if entity.watch.waiting_s == LATEST:
@@ -205,5 +208,9 @@ class Entities:
 
 
 def _worth(entity: Entity) -> tuple[bool, int, int]:
-    """One request can give a forged host a high incident, so a site's past counts for more."""
+    """A sort key that puts first the entities to forget first.
+
+    Being established counts for more than an open incident, as a single request can give a forged host a high
+    incident.
+    """
     return entity.is_established, entity.announcer.worst_open, entity.state.signals

@@ -1,4 +1,4 @@
-"""When one entity is judged, judged again, stored and put to sleep. The clock is handed in."""
+"""Decides when one entity is judged, replayed, stored, and unloaded from memory. The clock is handed in."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -16,26 +16,35 @@ from helios_stream.live.watch.signal_table import Piece
 from helios_stream.live.watch.stored import EntityState, digest
 from helios_stream.settings import Settings
 
-# An incident that only grows is published this often. A replay comes no more often either.
+# An incident that only grows is published this often. A stale watch is replayed at most this often.
 REPUBLISH_S = 30
-# A watch is stored this long after a signal. A successor must judge that much again, plus the lateness.
+# Storing a watch is planned this long after its first unstored signal. After a crash, the next engine must
+# judge this much again, plus the lateness.
 STORE_AFTER_S = 8 * MINUTE_S
-_STORE_AFTER_SIGNALS = 200_000  # Or this many, which take a successor under ten seconds.
+# Storing is planned sooner after this many signals, which the next engine judges in under ten seconds.
+_STORE_AFTER_SIGNALS = 200_000
 
-_JITTER_S = 1  # Of shippers. The horizon is a second or two old as well.
-# A signal is put in its place if it is within the lateness, or these bounds, of the entity's newest.
+# Judging stays this far behind the entity's time, to allow for shippers' uneven delays. The horizon adds to
+# the margin, as it is a second or two old.
+_JITTER_S = 1
+# A late signal is put in its place if it is within --lateness of the entity's newest signal. For this,
+# --lateness is kept between these bounds.
 _LEAST_LATENESS_S, _MOST_LATENESS_S = 2 * MINUTE_S, HOUR_S
-_MARGIN_S = 3 * STEP_S  # A site's newest request is a little behind its time.
-_REPLAYED_IN_A_SECOND = 1000  # On average. It keeps one entity's replays under a tenth of a core.
-_BACKLOG_S = 10 * MINUTE_S  # A longer stretch of old signals comes from a backlog, in no order.
+_MARGIN_S = 3 * STEP_S  # Allows for a site's newest request being a little behind the site's time.
+# An entity may replay this many signals a second, on average. That takes under a tenth of a core.
+_REPLAYED_IN_A_SECOND = 1000
+# Old signals that span more time than this are taken for a backlog, which may come in any order.
+_BACKLOG_S = 10 * MINUTE_S
 _SLEEP_AFTER_S = 2 * MINUTE_S
-_ESTABLISHED_SIGNALS = 1000  # An entity with fewer has little to lose, and may be a forged Host header.
+# An entity is established once it has had this many signals. With fewer it has little to lose, and may be a
+# forged Host header.
+_ESTABLISHED_SIGNALS = 1000
 
 
 class Moment(NamedTuple):
     now: float
     sure_at: float  # Every line that was written before this time has arrived.
-    is_overdue: bool  # That time is long past, so counting is held up.
+    is_overdue: bool  # Whether `sure_at` is long past, which means that counting is held up.
 
 
 class _Unstored(NamedTuple):
@@ -53,13 +62,15 @@ class Entity:
         self._sure = EntityTime()  # The entity's time as it was at the horizon.
         self._unsure = deque([(now, state.time)])
         self._unstored: _Unstored | None = None
-        self._plan: tuple[float, int] | None = None  # When it was due to be stored, and its time then.
+        # Set while the watch is waiting to be stored: the clock's time when that was planned, and the step
+        # that the watch had then reached.
+        self._plan: tuple[float, int] | None = None
         self._worked_at = self._replayed_at = self._announced_at = 0.0
         self._has_unannounced = False
 
     @property
     def unstored_from(self) -> int | None:
-        """The first offset of the journal that it still needs."""
+        """The first offset of the journal with signals of this entity that are not yet stored, or None."""
         if self._unstored and self.state.offset > self._unstored.offset:
             self._unstored = self._plan = None
         return self._unstored.offset if self._unstored else None
@@ -74,7 +85,8 @@ class Entity:
             self._unstored = _Unstored(piece.offset, now, self.state.signals)
         self.state.signals += piece.signals
         before, self.state.time = self.state.time, self.state.time.after(last_s, read_at)
-        if before.is_fast(read_at) and not self.state.time.is_fast(read_at):  # Its clock has been put right.
+        if before.is_fast(read_at) and not self.state.time.is_fast(read_at):
+            # The entity's clock was fast, and has been put right.
             self._sure, self.watch.judged_s = EntityTime(), EARLIEST
             self._unsure.clear()
             self.watch.invalidate()
@@ -117,7 +129,10 @@ class Entity:
         return None
 
     def drain(self, moment: Moment) -> Job | None:
-        """Judge it as `scan` does at the end of a log. A sleeping entity has nothing left to judge."""
+        """The job that judges the entity as `scan` does at the end of a log.
+
+        Return None if its watch is unloaded and has nothing left to judge.
+        """
         watch = self.watch
         self._until(moment)
         if self.unstored_from is not None:
@@ -127,19 +142,23 @@ class Entity:
         return None
 
     def _until(self, moment: Moment) -> int:
-        """The step before which it may be judged now."""
+        """The time up to which the entity may be judged now. It is always the start of a step."""
         now, sure_at, is_overdue = moment
         while self._unsure and not sure_at < self._unsure[0][0] <= now:  # The clock may have been put back.
             self._sure = self._unsure.popleft()[1]
         time_s = self._sure.at(sure_at) if self._sure.newest(sure_at) > EARLIEST else EARLIEST
         newest_s = self.state.time.newest(now)
         if is_overdue and (self.watch.waiting_s > newest_s - _BACKLOG_S or newest_s > now - _BACKLOG_S):
-            # It is better to publish now and revise later than to wait. But a silence proves nothing.
+            # Counting is held up, and it is better to publish now and revise later than to wait. But go only
+            # a little past the newest request, as the site may not really be silent.
             time_s = max(time_s, min(self.state.time.at(now), newest_s + 2 * _MARGIN_S))
         return _step_of(time_s - _JITTER_S)
 
     def _plan_storing(self, now: float) -> None:
-        """What has come by now is stored once the lateness has passed, both by the clock and in the log."""
+        """Plan to store the watch, if its unstored signals are old enough or many enough.
+
+        The watch as it is now is stored later, once the lateness has passed both by the clock and in the log.
+        """
         assert self._unstored
         watch, (_, since, signals_before) = self.watch, self._unstored
         is_much = self.state.signals - signals_before > max(_STORE_AFTER_SIGNALS, watch.stored_signals)
@@ -161,5 +180,5 @@ def _step_of(time_s: int) -> int:
 
 
 def _has_passed(length_s: float, since: float, now: float) -> bool:
-    """Also true once the clock has been put back by as much."""
+    """Whether `length_s` has passed. It is also true if the clock has been put back by that much."""
     return abs(now - since) >= length_s

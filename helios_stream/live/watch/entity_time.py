@@ -7,31 +7,39 @@ from helios_stream.analysis.incidents.limits import DAY_S
 EARLIEST, LATEST = -(2**62), 2**62
 
 CLOCKS_DIFFER_S = 60  # A server and a worker may disagree by this much, and both count as right.
-RECENT_S = DAY_S  # A request that is older when it comes is from an old log. A wrong zone is within this.
+# A request that is older than this when it comes is from an old log. A wrong time zone is off by less.
+RECENT_S = DAY_S
 
-# A site that sends nothing but times from the future for this long has a fast clock or a wrong zone. On one
-# with right times too, they wait for their time.
+# A site that sends only times from the future for this long has a fast clock or a wrong time zone. If a site
+# sends right times too, its requests from the future wait for their time.
 _FAST_AFTER_S = 15
-_FAST_STEPS = 5  # If its clock was right within the day, fewer than this are strays.
-_LAST_LOOK_S = 70  # By then a watch has had its last look at a log's last request.
+# If the site's clock was right within the last day, it must also send this many steps from the future. Fewer
+# are taken for stray timestamps.
+_FAST_STEPS = 5
+# An old log's time runs on for this long after its last request. By then, every periodic check of a watch has
+# covered that request.
+_LAST_LOOK_S = 70
 
 
 class EntityTime(NamedTuple):
-    """The newest request, moved on by the clock since it was heard of.
+    """An entity's time: the time of its newest request, plus the time that has passed since that came.
 
-    So a silent site's time goes on. An old log's does not: it has merely ended.
+    So a silent site's time keeps running. An old log's time soon stops, as the log has merely ended.
     """
 
     newest_s: int = EARLIEST
     heard_at: float = 0
-    # The same for requests from the future, if nothing else has come since `ahead_since`.
+    # The newest request from the future, and when it came. Only such requests have come since `ahead_since`.
     ahead_s: int = EARLIEST
     ahead_at: float = 0
     ahead_since: float = 0
     ahead_steps: int = 0
 
     def after(self, last_s: int, now: float) -> Self:
-        """Hear of a step's last request. Give those that came together in the order of their times."""
+        """Return the entity's time after a step whose last request is at `last_s`.
+
+        If several steps came together, pass them in time order.
+        """
         if last_s <= now + CLOCKS_DIFFER_S:
             return type(self)(last_s, now) if last_s > self.newest_s else type(self)(*self[:2])
         if last_s <= self.ahead_s:

@@ -21,14 +21,15 @@ from helios_stream.live.watch.entity_time import EARLIEST, LATEST
 from helios_stream.live.watch.signal_table import FROM_BODY, Piece, SignalTable, from_lines, to_pieces
 from helios_stream.live.watch.stored import Change, EntityState
 
-# It yields whole steps, and is sent their signals in order. Other entities have their turn in between.
+# A job is a generator that judges one entity. It yields the pieces of some whole steps, and is sent back
+# their signals in order. Other entities have their turn in between.
 Job = Generator[list[Piece], Iterable[Signal], None]
 
-_TURN_SIGNALS = 8000  # About a fifth of a second.
+_TURN_SIGNALS = 8000  # Judging this many takes about a fifth of a second.
 
 
 class _Copy(NamedTuple):
-    """The live watch as it was. If no signal from before `until_s` follows, it can be stored as it is."""
+    """A snapshot of the live watch. It can be stored unless a signal from before `until_s` comes later."""
 
     until_s: int
     saved: bytes
@@ -55,13 +56,15 @@ class LiveWatch:
         self._copy: _Copy | None = None
         self._ended: set[str] = set()  # Incidents that have ended since the watch was stored.
         self._is_unpacked = False
-        # The watch has seen the pieces that are before both this step and this offset.
+        # The watch has seen every piece whose step is before `_until_s` and whose offset is before
+        # `_seen_offset`.
         self._until_s, self._seen_offset = EARLIEST, 0
         self._next_offset = state.offset
-        self.judged_s = EARLIEST  # The end of the last step with signals that it has seen.
-        self.waiting_s = LATEST  # The first step with signals that it has not.
-        self.is_stale = False  # It is not what a replay would give.
-        self.replayed = self.stored_signals = 0  # How many the last replay took, and the body holds.
+        self.judged_s = EARLIEST  # The end of the last step in which the watch has seen signals.
+        self.waiting_s = LATEST  # The first step with signals that the watch has not yet seen.
+        self.is_stale = False  # Whether a replay might give another result than the live watch has.
+        # The number of signals that the last replay judged, and the number stored with the watch.
+        self.replayed = self.stored_signals = 0
 
     @property
     def is_loaded(self) -> bool:
@@ -85,11 +88,11 @@ class LiveWatch:
             self._copy = None
 
     def invalidate(self) -> None:
-        """Have the watch made anew, as what it was judged with has changed."""
+        """Mark the live watch as needing a replay, as something that it was judged with has changed."""
         self.is_stale, self._copy = True, None
 
     def go_on(self, until_s: int, now: float, announces_all: bool) -> Job:
-        """Judge what is new, in whatever order it came."""
+        """Give the live watch the signals that it has not seen, even those that came out of order."""
         assert self._watch
         seen_s, seen_offset = self._until_s, self._seen_offset
         since_s, offset = self._begin(max(until_s, seen_s))
@@ -102,7 +105,11 @@ class LiveWatch:
         self._end(self._watch, min(since_s, seen_s), now, announces_all)
 
     def replay(self, until_s: int, now: float, settle_s: int | None = None) -> Job:
-        """Make the live watch anew. With `settle_s`, store it on the way. At LATEST, the log has ended."""
+        """Rebuild the live watch from the stored watch and the signals since, and judge up to `until_s`.
+
+        With `settle_s`, also store the watch as it is at that time. If `until_s` is `LATEST`, judge as at the
+        end of a log.
+        """
         self._watch, self._ended, self.is_stale, self.replayed = None, set(), False, 0
         watch = self._load()
         since_s, offset = self._begin(max(until_s, self.judged_s))
@@ -141,14 +148,18 @@ class LiveWatch:
         return True
 
     def unload(self) -> None:
-        """For a watch whose signals are all stored."""
+        """Drop the live watch from memory. Call it only when all of the entity's signals are stored."""
         wake_s = self.wake_s
         self._state.wake_s = None if wake_s >= LATEST else wake_s
         self._watch, self._until_s = None, EARLIEST
         self._changes.append(Change({stored.ENTITIES + self.key: self._state.encode()}))
 
     def erase(self) -> int | None:
-        """Withdraw what is still open. Return the offset before which no signal may bring it back, if any."""
+        """Delete the entity's state, and withdraw its open incidents.
+
+        Return the offset before which its signals must be ignored, so that reading them again does not bring
+        it back. Return None if the changelog holds nothing of the entity.
+        """
         state, announced = self._state, self._announcer.announced
         self._table.remove(self.key, self._table.pieces(self.key))
         if not (state.parts or state.offset or announced or state.wake_s != EARLIEST):
@@ -212,7 +223,11 @@ class LiveWatch:
             self._on_error(error)
 
     def _store(self, saved: bytes, settle_s: int, seen_offset: int, final: Iterable[str]) -> None:
-        """`saved` has seen the pieces that are before both that step and that offset."""
+        """Store a saved watch, together with the signals that it has not seen.
+
+        It has seen every piece whose step is before `settle_s` and whose offset is before `seen_offset`.
+        `final` has the ids of the incidents that can no longer change.
+        """
         state, settled = self._state, self._table.pieces(self.key, EARLIEST, settle_s)
         self._table.remove(self.key, (piece for piece in settled if piece.offset < seen_offset))
         rest = list(self._table.pieces(self.key))

@@ -4,8 +4,8 @@
     s KEY                   a copy of the changelog's entry
     t ENTITY STEP OFFSET    signals that are not settled, as lines of JSON
 
-RocksDB's order of keys puts an entity's signals in the order of time, however large a backlog is. They last
-only as long as the engine, as the changelog and the journal have them all.
+RocksDB sorts by key, so an entity's signals come out in time order, however large a backlog is. A new engine
+deletes the signals in the table, as the changelog and the journal have them all.
 """
 
 import io
@@ -21,11 +21,11 @@ from helios_stream.live.table import Table
 from helios_stream.live.watch.entity_time import EARLIEST, LATEST
 from helios_stream.live.watch.stored import WatchCheckpoint
 
-FROM_BODY = -1  # Stands for the offset of signals that were stored.
+FROM_BODY = -1  # The offset given to signals that come from a stored body, not from the journal.
 
 _CHECKPOINT = b"p"
 _PLACE = struct.Struct(">Qq")
-_WRITE_BYTES = 16 << 20  # Of changes that are held in memory during a rebuild.
+_WRITE_BYTES = 16 << 20  # A rebuild writes its changes whenever it holds this many bytes in memory.
 
 
 class Piece(NamedTuple):
@@ -41,7 +41,11 @@ class Piece(NamedTuple):
 
 
 def to_pieces(signals: pl.DataFrame) -> Iterator[tuple[str, int, Piece]]:
-    """Take signals with an `offset`. Yield each piece in time order, with its entity and its last request."""
+    """Group signals into pieces. The signals need an `offset` column.
+
+    Yield each piece with its entity and the time of its last request. An entity's pieces come in the order of
+    their messages, and within a message in time order.
+    """
     lines = pl.struct(SCHEMA.names()).struct.json_encode()
     pieces = (
         signals.select("entity", "step", "offset", "last_s", lines=lines)
@@ -54,12 +58,12 @@ def to_pieces(signals: pl.DataFrame) -> Iterator[tuple[str, int, Piece]]:
 
 
 def from_lines(lines: Sequence[bytes]) -> pl.DataFrame:
-    """Lines that an earlier release stored may lack a column."""
+    """Parse signals from lines of JSON, filling in any column that an earlier release did not store."""
     return conformed(pl.read_ndjson(io.BytesIO(b"\n".join(lines)), schema=SCHEMA))
 
 
 class SignalTable(Table[WatchCheckpoint]):
-    """`key` is an entity's, as in the changelog."""
+    """In these methods, `key` is an entity's key in the changelog, as `stored.key_of` gives it."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, compresses=True)
@@ -80,7 +84,7 @@ class SignalTable(Table[WatchCheckpoint]):
         return self._get(b"s" + name.encode()) or b""
 
     def entries(self, prefix: str) -> Iterator[tuple[str, bytes]]:
-        """Each with what follows the prefix."""
+        """Yield the entries whose names start with the prefix, with the prefix removed from each name."""
         first = b"s" + prefix.encode()
         return ((key[len(first) :].decode(), value) for key, value in self._scan(first, first + b"\xff"))
 

@@ -1,9 +1,12 @@
 """What a watch engine keeps in its changelog.
 
-checkpoint       where to read the journal again
+checkpoint       the offset from which a new engine must read the journal again
 entity/KEY       what is known of an entity without loading its watch
-body/KEY/N       its watch as of the last settled step, and the signals since, compressed and cut in parts
+body/KEY/N       part N of the entity's body
 told/ID          what was last published of an incident that may still change
+
+An entity's body is its watch as of the last settled step, plus the signals since. It is compressed, and cut
+into parts that each fit a message.
 """
 
 import hashlib
@@ -22,7 +25,7 @@ ENTITIES, BODIES, ANNOUNCED = "entity/", "body/", "told/"
 
 class WatchCheckpoint(Checkpoint):
     topic_id: str = ""  # The journal's identity.
-    replay_from: int = 0  # The first offset with signals that are in no body.
+    replay_from: int = 0  # The first offset with signals that are not yet stored in an entity's body.
     drained: int = 0  # Requests to drain before this offset have been met.
 
 
@@ -30,11 +33,13 @@ class EntityState(Versioned):
     entity: str
     offset: int = 0  # The body has all of the entity's signals from before this offset.
     parts: int = 0
-    signals: int = 0  # Ever.
+    signals: int = 0  # How many signals the entity has ever had.
     settled_s: int = EARLIEST  # A signal from before this can no longer be put in its place.
     time: EntityTime = EntityTime()
-    wake_s: int | None = EARLIEST  # In its own time, when it needs a look though no signal has come.
-    is_gone: bool = False  # It is forgotten. This entry stays while its signals could be read again.
+    # When the watch next has work even if no signal comes, in the entity's own time. None means never.
+    wake_s: int | None = EARLIEST
+    # Whether the entity is forgotten. This entry then stays as long as its signals could be read again.
+    is_gone: bool = False
     verdicts: str = ""  # A digest of the verdicts that it was last judged with.
 
 
@@ -44,15 +49,16 @@ class Announced(Versioned):
     severity: Severity
     is_open: bool
     is_recent: bool
-    digest: str  # Of all but its status.
-    judged_s: int  # The end of the last step that had been judged. A successor must get as far.
+    digest: str  # A digest of the whole incident except its status.
+    judged_s: int  # The end of the last step that had been judged. The next engine must judge as far.
 
 
 @dataclass(frozen=True)
 class Change:
-    """What must be committed together. None deletes an entry.
+    """Entries and a message that must be committed together. A value of None deletes an entry.
 
-    `since_s` is set when an incident is raised or made worse: the earliest request that may have done it.
+    `since_s` is set when an incident is raised or gets worse. It is the time of the earliest request that may
+    have caused that.
     """
 
     entries: dict[str, bytes | None] = field(default_factory=dict)
@@ -73,7 +79,10 @@ def body_keys(key: str, parts: int) -> list[str]:
 
 
 def pack_body(watch: bytes, signals: Iterable[bytes]) -> list[bytes]:
-    """Both are lines of JSON: the watch is the first."""
+    """Compress a watch and its signals, and cut the result into parts.
+
+    The watch is the first line of JSON, and each signal is a further line.
+    """
     body = zlib.compress(b"\n".join([watch, *signals]), 1)
     return [body[at : at + MESSAGE_BYTES] for at in range(0, len(body), MESSAGE_BYTES)]
 

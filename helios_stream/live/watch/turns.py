@@ -14,20 +14,24 @@ from helios_stream.live.watch.entity import Entity
 from helios_stream.live.watch.live_watch import Job
 from helios_stream.live.watch.signal_table import Piece, from_lines
 
-_ROUND_SIGNALS = 16_000  # Put in order together, as that costs ten milliseconds however few they are.
-_ROUND_S = 0.05  # For beginning jobs, which may load a watch each.
+# A round sorts about this many signals together, as a sort costs ten milliseconds however few they are.
+_ROUND_SIGNALS = 16_000
+_ROUND_S = 0.05  # How long a round may spend on starting jobs, as each job may have to load a watch.
 
 
 @dataclass
 class Turn:
     entity: Entity
     job: Job
-    sure_at: float  # The horizon when the job was made.
-    pieces: list[Piece] | None = None  # What the job waits for, once it has begun.
+    sure_at: float  # The horizon's time when the job was made.
+    pieces: list[Piece] | None = None  # The pieces whose signals the job waits for, once it has begun.
 
 
 class Turns:
-    """Established entities have every other round. `failed` is called while a job's error is handled."""
+    """Rounds alternate between new and established entities.
+
+    If a job raises an error, `failed` is called from inside the `except` block, so it can log the traceback.
+    """
 
     def __init__(self, failed: Callable[[Entity], None], clock: Clock) -> None:
         self._failed, self._clock = failed, clock
@@ -72,7 +76,8 @@ class Turns:
         except Exception as error:
             if isinstance(error, DamagedError | HeliosError) and not isinstance(error, DamagedStateError):
                 raise
-            # Every successor would fail at the same place, and take counting and ranking down with it.
+            # Give up on this entity only. If the error were raised, every new engine would fail at the same
+            # place, and stop the counting and ranking too.
             self._failed(turn.entity)
             return None
         return turn.pieces

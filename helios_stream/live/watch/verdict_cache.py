@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from helios_stream.analysis.verdicts import Verdict
 from helios_stream.live.clock import Clock
 
-_READ_EVERY_S = 2  # Less than a step of signals, so a new verdict is in force by the next.
+_READ_EVERY_S = 2  # This is shorter than a step of signals, so a new verdict applies by the next step.
 
 
 class VerdictCache:
@@ -16,10 +16,10 @@ class VerdictCache:
         self._read_at = -math.inf
 
     def fresh(self) -> Sequence[Verdict]:
-        """As they stand now."""
+        """Read the verdicts now."""
         self._read_at, self._verdicts = self._clock.monotonic(), self._read()
         return self._verdicts
 
     def recent(self) -> Sequence[Verdict]:
-        """As they stood a moment ago."""
+        """The cached verdicts. They are read again if they are more than `_READ_EVERY_S` old."""
         return self.fresh() if self._clock.monotonic() - self._read_at > _READ_EVERY_S else self._verdicts

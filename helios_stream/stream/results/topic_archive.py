@@ -1,4 +1,4 @@
-"""The windows on the result topics. The newest are indexed at once, and the older ones behind the scenes."""
+"""The windows on the result topics. The newest are indexed at once, and the rest in a background thread."""
 
 import logging
 import threading
@@ -54,7 +54,8 @@ class TopicArchive(Archive):
     def refresh(self) -> None:
         """Take in what has been published since the last call."""
         with self._planning:
-            # Summaries are asked for first, so that the records of each are in reach.
+            # Fetch the summaries' end offsets first, so that every summary's records lie before the records'
+            # end offsets.
             parts, records = self._news(self._topics.windows), self._news(self._topics.recommendations)
             if any(parts.values()) or any(records.values()):
                 count = sum(map(len, records.values())) // _STEP_RECORDS + 1
@@ -100,7 +101,9 @@ class TopicArchive(Archive):
                 starts = self._take(step)
                 with self._indexing:
                     self._settle()
-                    if starts and starts.isdisjoint(self._index.windows):  # The rest is older still.
+                    if starts and starts.isdisjoint(self._index.windows):
+                        # This step's windows were all too old to keep, and the remaining steps are older
+                        # still.
                         while self._backlog[-1] is not step:
                             self._backlog.pop()
                     self._backlog.remove(step)
@@ -109,7 +112,7 @@ class TopicArchive(Archive):
             self._failure = failure  # The next refresh goes on from this step.
 
     def _take(self, step: _Step) -> set[int]:
-        """All of a step enters the index, or none of it. Gives the starts of its records' windows."""
+        """Index a step, and return its records' window starts. If reading fails, nothing is indexed."""
         parts = self._read(self._topics.windows, step.parts, Part.of)
         rows = self._read(self._topics.recommendations, step.records, Row.of)
         with self._indexing:
@@ -144,7 +147,10 @@ class TopicArchive(Archive):
         return self._fetch(self._topics.windows, places)
 
     def _fetch(self, topic: str, places: Sequence[int]) -> list[bytes]:
-        """A window's messages lie side by side, so one stretch for each partition holds them."""
+        """Read the messages at these places, with a single range of offsets for each partition.
+
+        That reads little else, as a window's messages lie side by side.
+        """
         offsets = defaultdict(list)
         for place in places:
             partition, offset = divmod(place, 1 << _OFFSET_BITS)

@@ -1,4 +1,4 @@
-"""Every incident on the topic, ended ones too."""
+"""Every incident on the incidents topic, including those that have ended."""
 
 import logging
 import threading
@@ -16,11 +16,15 @@ from helios_stream.stream.state.keyed_topic import KeyedTopic
 
 log = logging.getLogger(__name__)
 
-MOST_INCIDENTS = 50_000  # A month of 500 sites. The oldest low ones go first.
+# Enough for a month of 500 sites. Past this, the lowest severity is dropped first, and within it the oldest.
+MOST_INCIDENTS = 50_000
 
 
 class _Stored:
-    """An incident that grows has many messages, and only its last is worth reading."""
+    """An incident's message, which is parsed only when needed.
+
+    An incident that grows has many messages, and only the last is worth parsing.
+    """
 
     def __init__(self, message: Message) -> None:
         self._message: Message | None = message
@@ -45,7 +49,7 @@ class TopicIncidents(KeyedTopic[_Stored]):
         self._indexed: tuple[list[_Stored], IncidentIndex] = ([], IncidentIndex())
 
     def index(self) -> IncidentIndex:
-        """Up to date. It is empty if the pipeline has no incidents topic."""
+        """Read what is new, and return the index. It is empty if the pipeline has no incidents topic."""
         with self._indexing:
             stored = self.all() if self.is_there() else []
             if stored != self._indexed[0]:

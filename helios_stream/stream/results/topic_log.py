@@ -25,8 +25,10 @@ from helios_stream.stream.kafka.range_reader import OffsetRanges, RangeReader
 
 _BATCH_BYTES = 8 << 20
 _FIRST_MESSAGES = 20_000
-_LOOK_BACK = 200  # Windows, for the last one that a partition had requests in.
-_WEEK_S = 7 * 86_400  # It has every day of the week, and is what Kafka keeps by default.
+_LOOK_BACK = 200  # How many windows back to search for a partition's last window with requests.
+# How much traffic to read around an incident or a finding. This covers every day of the week, and is what
+# Kafka keeps by default.
+_WEEK_S = 7 * 86_400
 
 
 class TopicLog:
@@ -37,7 +39,10 @@ class TopicLog:
         self._reader = RangeReader(kafka, 16_384)
 
     def settings(self, start: int | None = None) -> Settings:
-        """Those that a window, or the latest, was read and counted by. Only --geoip is the caller's."""
+        """The settings with which a window was read and counted. Without `start`, use the latest window.
+
+        They come from the window's summary. That does not record --geoip, so the caller's value is used.
+        """
         if start is None and not self._archive.windows:
             return self._kafka.settings
         facts = self._archive.facts(self._archive.window(start))
@@ -53,7 +58,7 @@ class TopicLog:
         )
 
     def collect(self, collector: Collector, limit_s: float) -> None:
-        """Read what the collector is for, until the time runs out."""
+        """Give the collector the requests that it needs, for up to `limit_s` seconds."""
         if collector.subjects:
             self._read_span(collector, limit_s)
             return
@@ -72,9 +77,11 @@ class TopicLog:
         self._reader.close()
 
     def _read_span(self, collector: Collector, limit_s: float) -> None:
-        """First the time of its incidents and findings, and then a week around that, from the newest back.
+        """Read the requests for the collector's subjects, from the newest back.
 
-        What is followed has no time of its own, so for that it is all that the topic holds.
+        First read the time span of its incidents and findings. If it wants more, read the week around that
+        span. A followed client, network or path has no time span, so if there are only such subjects, read
+        all that the topic holds.
         """
         if not (topic := self.settings().topic):
             raise SettingsError(
@@ -108,7 +115,11 @@ class TopicLog:
             )
 
     def _holding(self, held: OffsetRanges, first_s: int, last_s: int) -> dict[int, range]:
-        """The part of what is held that has those times. Where no window has closed, any offset may."""
+        """Narrow the offsets in `held` to those that may have requests from `first_s` to `last_s`.
+
+        The windows' summaries give the offsets. For a time before the first window, read from the topic's
+        start. For a time after the last window, read to its end.
+        """
         windows = self._archive.windows
         during = [one.ranges() for one in windows if one.start <= last_s and first_s < one.totals.end]
         is_early, is_late = (
@@ -137,7 +148,10 @@ class TopicLog:
         deadline: float,
         only: int | None = None,
     ) -> bool:
-        """Tell whether there was time for all of it. There always is for one batch."""
+        """Give these ranges to the collector, and return whether all were read before the deadline.
+
+        The first batch is always read.
+        """
         headers, has_begun = self._headers(topic), False
         for ranges in parts:
             with closing(self._reader.read(topic, ranges)) as fetched:
@@ -164,7 +178,10 @@ def _times(subject: Subject, window_s: int) -> tuple[int, ...]:
 
 
 def _newest_first(ranges: OffsetRanges) -> Iterator[OffsetRanges]:
-    """Parts that double in size, each with the same share of every partition, and so about the same time."""
+    """Cut the ranges into parts that double in size, and yield the newest first.
+
+    A part takes the same share of every partition, so it covers about the same time in each.
+    """
     total, done = sum(map(len, ranges.values())), 0
     while done < total:
         upto = min(max(2 * done, _FIRST_MESSAGES), total)
