@@ -11,6 +11,7 @@ from helios_stream.live.rank.counts_journal import CountsJournal
 from helios_stream.live.rank.event_time import EventTime
 from helios_stream.live.rank.off_time_log import OffTimeLog
 from helios_stream.live.rank.publisher import Publisher
+from helios_stream.live.rank.publishing_health import PublishingHealth
 from helios_stream.live.rank.window_table import WindowTable
 from helios_stream.live.services import Services
 from helios_stream.live.state.counts_message import CountsMessage
@@ -36,16 +37,16 @@ class RankEngine:
         changelog: Changelog,
         journal: CountsJournal,
         read_verdicts: Callable[[], Sequence[Verdict]],
+        health: PublishingHealth,
     ) -> None:
         self._settings, self._clock, self._metrics = services
+        self._health = health
         self._table, self._journal, self._read_verdicts = table, journal, read_verdicts
         self._publisher = Publisher(services, table, changelog, journal)
         self.progress, now = self._publisher.progress, self._clock.time()
         self._time = EventTime(self.progress, self._settings, now)
         self._off_time_log = OffTimeLog(self.progress, now)
         self._checked_at, self._is_time_unknown = 0.0, False
-        # While windows are being published, the start of the first. It stays set if publishing fails.
-        self.publishing: int | None = None
 
     @property
     def position(self) -> int:
@@ -131,8 +132,13 @@ class RankEngine:
         behind = self._time.left_behind(now)
         if due := open_windows.due(progress, reading, self._settings):
             self._close(due, behind)
+        else:
+            self._health.note_nothing_due(progress.windows)
 
     def _close(self, starts: list[int], behind: dict[str, int], early: bool = False) -> None:
-        self.publishing = starts[0]
-        self._publisher.close(starts, self._read_verdicts(), behind, early)
-        self.publishing = None
+        try:
+            self._publisher.close(starts, self._read_verdicts(), behind, early)
+        except Exception:
+            self._health.note_failure(starts[0])
+            raise
+        self._health.clear()

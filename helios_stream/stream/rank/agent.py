@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from confluent_kafka import KafkaException
-
 from helios_stream.live.monitoring.health import Health
 from helios_stream.live.rank.engine import RankEngine
+from helios_stream.live.rank.publishing_health import PublishingHealth
 from helios_stream.live.rank.window_table import WindowTable
 from helios_stream.live.services import Services
 from helios_stream.stream.claims.agent import ClaimingAgent
@@ -25,8 +24,6 @@ log = logging.getLogger(__name__)
 GROUP = "rank"
 MOST_MESSAGES = 20  # In a batch. Each may be a megabyte of cells.
 
-_PUBLISHING = "publishing"
-
 
 def claim_state(kafka: Kafka, pace: Pace, heartbeat: Callable[[], None] = lambda: None) -> Claim:
     """Become the only writer of the state topic."""
@@ -41,23 +38,13 @@ class RankAgent:
         self._table = WindowTable(path, kafka.settings)
         self._verdicts = VerdictTopic(kafka)
         self._pace = new_pace()
-        self._engine: RankEngine | None = None
-        self._failed_window: int | None = None
+        self._publishing = PublishingHealth(health)
         self._claims = ClaimingAgent([self._table], self._begin, lambda _: services.metrics.show(None))
 
     def handle(self, batch: Sequence[Fetched]) -> None:
-        try:
-            self._claims.handle(batch)
-        except KafkaException:
-            if self._engine and self._engine.publishing is not None:
-                self._failed_window = self._engine.publishing
-                # The next term's first steps go well, so the stage's own report would soon be cleared.
-                self._health.report(_PUBLISHING, "the last attempt to publish a window failed")
-            raise
-        # The window may be out although its commit failed: only the answer was lost.
-        if not batch or (self._engine and self._has_published(self._engine)):
-            self._failed_window = None
-            self._health.report(_PUBLISHING, None)
+        if not batch:  # Another worker is the rank agent.
+            self._publishing.clear()
+        self._claims.handle(batch)
 
     def close(self) -> None:
         try:
@@ -65,13 +52,9 @@ class RankAgent:
         finally:
             self._verdicts.close()
 
-    def _has_published(self, engine: RankEngine) -> bool:
-        return engine.publishing is None and self._failed_window not in engine.progress.windows
-
     def _begin(self, _: int) -> RankEngine:
-        self._engine = None
         kafka, heartbeat = self._kafka, partial(self._health.heartbeat, "rank")
         claim, journal = claim_state(kafka, self._pace, heartbeat), CountsTopic(kafka, self._topic, heartbeat)
-        self._engine = RankEngine(self._services, self._table, claim, journal, self._verdicts.all)
+        engine = RankEngine(self._services, self._table, claim, journal, self._verdicts.all, self._publishing)
         log.info("This worker is the rank agent.")
-        return self._engine
+        return engine

@@ -13,7 +13,9 @@ import polars as pl
 from helios_stream.analysis.records import from_iso
 from helios_stream.live.count.lines import MessageLines
 from helios_stream.live.count.pending import PendingCounts
+from helios_stream.live.monitoring.health import Health
 from helios_stream.live.rank.engine import RankEngine
+from helios_stream.live.rank.publishing_health import PublishingHealth
 from helios_stream.live.rank.window_table import WindowTable
 from helios_stream.live.state.progress import Progress, definition
 from helios_stream.logs.lines import split_lines
@@ -58,15 +60,22 @@ class Pipeline(World):
         folder = Path(tempfile.mkdtemp())
         self._table = WindowTable(folder, self.settings)
         weakref.finalize(self, lambda table: (table.close(), shutil.rmtree(folder)), self._table)
-        self._changelog, self._journal = MemoryChangelog(self), MemoryCounts(self)
-        self._start()
+        self.changelog, self._journal = MemoryChangelog(self), MemoryCounts(self)
+        self.health = Health()
+        self._publishing = PublishingHealth(self.health)
+        self.restart()
 
     def take_over(self):
         """The worker stops, and one with a new disk goes on."""
         self._engine.hand_over()
         self._table.clear()
+        self.restart()
+
+    def restart(self):
+        """Make a new engine, as a worker does after an error."""
         self._table.close()
-        self._start()
+        parts = self._table, self.changelog, self._journal
+        self._engine = RankEngine(self.services, *parts, lambda: [], self._publishing)
 
     def send(self, entity, times, partition=0):
         times = list(times)
@@ -105,7 +114,7 @@ class Pipeline(World):
     @property
     def closed_at(self):
         """When each window was published, by its start."""
-        return {from_iso(one.key): at for at, one in self._changelog.results if one.topic == "windows"}
+        return {from_iso(one.key): at for at, one in self.changelog.results if one.topic == "windows"}
 
     @property
     def flagged(self):
@@ -117,11 +126,8 @@ class Pipeline(World):
         """How long after its end each window was closed."""
         return [at - start - self.settings.window for start, at in sorted(self.closed_at.items())]
 
-    def _start(self):
-        self._engine = RankEngine(self.services, self._table, self._changelog, self._journal, lambda: [])
-
     def _records(self):
-        results = (one for _, one in self._changelog.results)
+        results = (one for _, one in self.changelog.results)
         return [json.loads(one.value) for one in results if one.topic == "recommendations"]
 
     def _count(self, most):
