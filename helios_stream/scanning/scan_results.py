@@ -38,4 +38,4 @@ class ScanResults(Results):
             return Finding(entity, in_order(pattern, self.settings.categories), start, start)
 
     def close(self) -> None:
-        self._archive.close()
+        """There is nothing to close. Whoever made the archive closes it."""

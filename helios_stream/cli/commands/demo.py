@@ -108,17 +108,17 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
         counted = sum(record["requests"] for record in records)
         took = time.monotonic() - began
         click.echo(f"Published {len(records):,} records of {counted:,} requests in {took:.0f} s.", err=True)
-        results = stack.enter_context(closing(TopicResults(kafka)))
-        incidents = results.incidents()
-        terminal, planted = Terminal(), simulation.planted
-        show_lists(terminal, next(one for one in planted if one.family == "burst"), records, incidents)
-        show_planted(terminal, planted, dict(_STORIES.values()), records, incidents)
-        try:
-            _write_report(results, report)
-        except HeliosError as error:
-            if not serve:
-                raise
-            warn(str(error))  # The console needs no folder to write to.
+        with closing(TopicResults(kafka)) as results:
+            incidents = results.incidents()
+            terminal, planted = Terminal(), simulation.planted
+            show_lists(terminal, next(one for one in planted if one.family == "burst"), records, incidents)
+            show_planted(terminal, planted, dict(_STORIES.values()), records, incidents)
+            try:
+                _write_report(results, report)
+            except HeliosError as error:
+                if not serve:
+                    raise
+                warn(str(error))  # The console needs no folder to write to.
         if serve:
             serve_console(kafka, stop, lambda url: click.echo(f"Serving on {url} until Ctrl-C.", err=True))
 

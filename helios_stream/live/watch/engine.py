@@ -60,11 +60,8 @@ class WatchEngine:
         verdicts: VerdictCache,
         find_horizon: Callable[[], Horizon | None],
     ) -> None:
-        self._settings, self._clock, self._metrics = (
-            services.settings,
-            services.clock,
-            services.metrics.incidents,
-        )
+        self._settings, self._clock = services.settings, services.clock
+        self._metrics = services.metrics.incidents
         self._number, self._table, self._changelog, self._journal = partition
         self._verdicts, self._find_horizon = verdicts, find_horizon
         self._losses = services.metrics.losses.labels("signals")

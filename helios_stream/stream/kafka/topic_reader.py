@@ -1,6 +1,5 @@
 """Reads a topic outside any consumer group."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from types import TracebackType
@@ -11,9 +10,6 @@ from confluent_kafka import KafkaException, Message, TopicPartition
 
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import is_end, timed_out
-
-log = logging.getLogger(__name__)
-
 
 PATIENCE_S = 3 * TIMEOUT_S  # A consumer finds a new leader in well under this.
 
