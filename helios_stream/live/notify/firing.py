@@ -57,10 +57,9 @@ class Firing:
         return in_requests(alerts)
 
     def _take(self, record: PublishedResult) -> None:
-        # The notifier has already logged this.
         try:
             notice = Notice.model_validate_json(record.value or b"")
-        except ValidationError:
+        except ValidationError:  # The notifier has already logged this.
             return
         if not notice.is_current(record.published_at, self._settings):
             return
