@@ -54,6 +54,7 @@ class Drain:
         return None
 
     def close(self) -> None:
+        self._counted.close()
         for reader in filter(None, (self._state, self._watch_state)):
             reader.close()
         self._state = self._watch_state = None

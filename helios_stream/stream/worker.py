@@ -89,8 +89,9 @@ class Worker:
 
     def _add_incidents(self, console: str | None) -> None:
         kafka, forbidden = self._kafka, self._give_up_incidents
-        horizon = HorizonFinder(kafka, self._topic, Counted(kafka, self._topic, self._log_source).short_of)
-        self._every(0, self._stage("watch horizon"), horizon.step)
+        counted = Counted(kafka, self._topic, self._log_source)
+        horizon = HorizonFinder(kafka, self._topic, counted.short_of)
+        self._every(0, self._stage("watch horizon", counted.close), horizon.step)
         source = self._elect(watch.GROUP, kafka.topics.signals, self._watched, watch.MOST_MESSAGES, forbidden)
         path = self._directory.signal_tables
         agent = watch.WatchAgent(kafka, self._watched, path, horizon, self._services, self._health)

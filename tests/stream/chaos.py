@@ -159,7 +159,13 @@ class Chaos:
             wait_for(lambda w=worker, n=counted: w.metrics()["helios_worker_events_total"] > n, "counting")
             assert fetch(f"{worker.url}/healthz")[0] == 200
         due = iso(int(time.time() - LATENESS_S) // WINDOW_S * WINDOW_S)
-        wait_for(lambda: any(f"Published {due}" in one.log for one in self.workers.values()), due, 150)
+
+        def is_published():
+            for worker in self.workers.values():
+                assert worker.is_alive, f"A worker exited with {worker.process.poll()}:\n{worker.log}"
+            return any(f"Published {due}" in one.log for one in self.workers.values())
+
+        wait_for(is_published, due, 150)
 
     def _mend_cluster(self):
         """Three brokers are only meant to outlast the loss of one."""

@@ -1,21 +1,24 @@
 """Says which partitions of the log topic are yet to be counted up to given offsets, by whichever worker."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from helios_stream.stream.count.offsets import GROUP
 from helios_stream.stream.count.source import LogSource
-from helios_stream.stream.kafka.clients import Kafka
+from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 
 _ASK_EVERY_S = 0.25  # A few times for each commit of another worker.
 
 
 class Counted:
-    """For one thread. It may block on Kafka, and raise KafkaException."""
+    """For one thread. It may block on Kafka, and raise KafkaException. The caller closes it."""
 
     def __init__(self, kafka: Kafka, topic: str, source: LogSource) -> None:
         self._kafka, self._topic, self._source = kafka, topic, source
         self._asked_at = 0.0
+        self._consumer: Consumer | None = None  # It only asks for the group's offsets, and never joins it.
 
     def short_of(self, ends: Mapping[int, int]) -> dict[int, int]:
         """Those of the ends that have not been reached."""
@@ -25,5 +28,31 @@ class Counted:
         offsets = dict(assignment.offsets)
         if (elsewhere := ends.keys() - offsets.keys()) and time.monotonic() - self._asked_at >= _ASK_EVERY_S:
             self._asked_at = time.monotonic()
-            offsets |= self._kafka.committed(GROUP, self._topic, elsewhere)
+            offsets |= self._committed(elsewhere)
         return {number: end for number, end in ends.items() if offsets.get(number, -1) < end}
+
+    def close(self) -> None:
+        if self._consumer is not None:
+            consumer, self._consumer = self._consumer, None
+            consumer.close()
+
+    def _committed(self, partitions: Iterable[int]) -> dict[int, int]:
+        """The group's offsets. A partition that has none gets a negative number.
+
+        Do not use the admin client's `list_consumer_group_offsets` for this. It crashes the whole process
+        when the group's coordinator has moved: https://github.com/confluentinc/librdkafka/issues/5040
+        """
+        if self._consumer is None:  # With read_committed, the answer would wait for open transactions.
+            self._consumer = self._kafka.consumer(GROUP, isolation_level="read_uncommitted")
+        try:
+            self._consumer.poll(0)  # Or its log messages and errors would pile up.
+            answers = self._consumer.committed(
+                [TopicPartition(self._topic, one) for one in partitions], TIMEOUT_S
+            )
+            for answer in answers:
+                if answer.error:
+                    raise KafkaException(answer.error)
+        except KafkaException:
+            self.close()  # It might keep asking a hung broker, where a new consumer turns to another.
+            raise
+        return {answer.partition: answer.offset for answer in answers}

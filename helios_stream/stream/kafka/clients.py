@@ -13,7 +13,6 @@ from confluent_kafka import (
     OFFSET_END,
     OFFSET_INVALID,
     Consumer,
-    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -204,14 +203,6 @@ class Kafka:
             if all(ends[number] >= at for number, at in offsets.items()) or time.monotonic() > deadline:
                 return ends
             time.sleep(_ASK_AGAIN_S)
-
-    def committed(self, group: str, topic: str, partitions: Iterable[int]) -> dict[int, int]:
-        """One of the app id's groups' offsets. Where it has none, that is below 0."""
-        wanted = [TopicPartition(topic, partition) for partition in partitions]
-        asked = ConsumerGroupTopicPartitions(f"{self.settings.app_id}-{group}", wanted)
-        with self._asking() as admin:
-            (answer,) = admin.list_consumer_group_offsets([asked], request_timeout=TIMEOUT_S).values()
-            return {one.partition: one.offset for one in answer.result().topic_partitions}
 
     def explain(self, failure: KafkaException) -> str:
         """Describe an error that may pass. Raise HeliosError for one that will not."""

@@ -1,25 +1,30 @@
 """A cluster with three replicas, of which two must be in sync. `make chaos` runs on one for far longer."""
 
 import signal
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 
 import pytest
+from confluent_kafka import ElectionType, KafkaException
 from confluent_kafka.admin import NewTopic
 
 from tests.stream.exactness import assert_exact
 from tests.support.broker import Cluster, has_java, three_brokers, wait_for
+from tests.support.incidents import request, scanned_incidents
 from tests.support.needs import need
 from tests.support.processes import Pipeline, fetch
 from tests.support.traffic import in_parts, simulated
 
 # A broker that is gone is replaced as a leader after 3 s rather than 9.
 QUICK_ELECTIONS = ["broker.session.timeout.ms=3000", "broker.heartbeat.interval.ms=500"]
+ELECTIONS_ON_REQUEST = ["auto.leader.rebalance.enable=false"]
 
 
 @pytest.fixture(scope="module")
 def three(tmp_path_factory):
     need(has_java(), "Java 17 and Maven")
-    with three_brokers(tmp_path_factory.mktemp("three"), QUICK_ELECTIONS) as brokers_and_cluster:
+    settings = QUICK_ELECTIONS + ELECTIONS_ON_REQUEST
+    with three_brokers(tmp_path_factory.mktemp("three"), settings) as brokers_and_cluster:
         yield brokers_and_cluster
 
 
@@ -39,6 +44,48 @@ def test_replicas_can_be_set_and_too_few_are_named(three, tmp_path):
         cluster.admin.create_topics([NewTopic(name, 1, 1)])[name].result()
         pipeline.start("--replication", 2).await_log(rf"has 3 replicas, and these have fewer: .*{name} \(1\)")
         assert sorted(replicas(pipeline).values()) == [1, 2, 2, 2, 2, 2]
+
+
+def coordinator_of(group, cluster):
+    """The broker's id, or None while it changes. A client would remember the answer, so each is new."""
+    admin = Cluster(cluster.address).admin
+    with suppress(KafkaException):
+        return admin.describe_consumer_groups([group])[group].result().coordinator.id
+
+
+def test_workers_go_on_when_a_restarted_broker_takes_their_group_back(three, tmp_path):
+    """The group's coordinator then moves away from a broker that is still up, as in any upgrade of Kafka."""
+    (brokers, cluster), sent = three, []
+
+    def send_and_await_incidents():
+        """A worker judges only once it has asked the coordinator how far the other has counted."""
+        for partition in range(2):
+            sent.append(request(0, "/.git/config", 200, 312, host=f"{len(sent)}.example"))
+            pipeline.produce(sent[-1:], partition)
+        expected = scanned_incidents(sent, tmp_path)
+        assert len(expected) == len(sent)
+
+        def are_published():
+            assert [worker.process.poll() for worker in workers] == [None, None]
+            return pipeline.incidents() == expected
+
+        wait_for(are_published, f"the incidents; see {tmp_path}")
+
+    with closing(Pipeline(cluster, tmp_path, 2, ["--incidents"])) as pipeline:
+        coordinator = partial(coordinator_of, f"{pipeline.app_id}-count", cluster)
+        preferred = brokers[wait_for(coordinator, "a coordinator") - 1]
+        preferred.stop()
+        preferred.start()
+        cluster.await_in_sync()
+        workers = [pipeline.start(name=name) for name in "ab"]
+        for worker in workers:
+            worker.await_metric("helios_assigned_partitions", 1)
+        send_and_await_incidents()
+
+        assert wait_for(coordinator, "a coordinator") != preferred.node
+        cluster.admin.elect_leaders(ElectionType.PREFERRED).result()
+        wait_for(lambda: coordinator() == preferred.node, "the coordinator to move back")
+        send_and_await_incidents()
 
 
 def test_workers_with_one_address_stay_exact_while_that_broker_hangs_and_then_dies(three, tmp_path):
