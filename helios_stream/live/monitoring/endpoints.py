@@ -10,7 +10,7 @@ PATHS = ("/metrics", "/healthz", "/readyz")
 
 
 def add_endpoints(app: web.Application, health: Health, metrics: Metrics) -> None:
-    def verdict(problems: list[str]) -> web.Response:
+    def answer(problems: list[str]) -> web.Response:
         return web.Response(status=503 if problems else 200, text="\n".join(problems or ["ok"]) + "\n")
 
     async def scrape(_: web.Request) -> web.Response:
@@ -19,10 +19,10 @@ def add_endpoints(app: web.Application, health: Health, metrics: Metrics) -> Non
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def alive(_: web.Request) -> web.Response:
-        return verdict(health.stuck())
+        return answer(health.stuck())
 
     async def ready(_: web.Request) -> web.Response:
-        return verdict(health.unready())
+        return answer(health.unready())
 
     app.add_routes(
         web.get(path, handler) for path, handler in zip(PATHS, (scrape, alive, ready), strict=True)
