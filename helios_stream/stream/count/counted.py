@@ -8,6 +8,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 from helios_stream.stream.count.offsets import GROUP
 from helios_stream.stream.count.source import LogSource
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
+from helios_stream.stream.kafka.group_offsets import committed_offsets
 
 _ASK_EVERY_S = 0.25  # A few times for each commit of another worker.
 
@@ -37,21 +38,12 @@ class Counted:
             consumer.close()
 
     def _committed(self, partitions: Iterable[int]) -> dict[int, int]:
-        """The group's offsets. A partition that has none gets a negative number.
-
-        Do not use the admin client's `list_consumer_group_offsets` for this. It crashes the whole process
-        when the group's coordinator has moved: https://github.com/confluentinc/librdkafka/issues/5040
-        """
         if self._consumer is None:  # With read_committed, the answer would wait for open transactions.
             self._consumer = self._kafka.consumer(GROUP, isolation_level="read_uncommitted")
+        asked = [TopicPartition(self._topic, partition) for partition in partitions]
         try:
-            self._consumer.poll(0)  # Or its log messages and errors would pile up.
-            answers = self._consumer.committed(
-                [TopicPartition(self._topic, one) for one in partitions], TIMEOUT_S
-            )
-            for answer in answers:
-                if answer.error:
-                    raise KafkaException(answer.error)
+            self._consumer.poll(0)  # A consumer holds its log messages and errors until it is polled.
+            answers = committed_offsets(self._consumer, asked, TIMEOUT_S)
         except KafkaException:
             self.close()  # It might keep asking a hung broker, where a new consumer turns to another.
             raise

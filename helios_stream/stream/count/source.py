@@ -13,6 +13,7 @@ from helios_stream.stream.count.offsets import GROUP, committed_headers, where_t
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import is_end, timed_out
 from helios_stream.stream.kafka.group_member import GroupMember
+from helios_stream.stream.kafka.group_offsets import committed_offsets
 from helios_stream.stream.kafka.message_lines import message_lines
 from helios_stream.stream.kafka.pace import Pace
 from helios_stream.stream.state.state_topic import read_checkpoint
@@ -160,10 +161,7 @@ class LogSource:
     def _resume(self, group: Any, partitions: list[int]) -> Assignment:
         """Find where each partition goes on. Kafka answers once no transaction is open on its offset."""
         asked = [TopicPartition(self._topic, partition) for partition in partitions]
-        answers = self._consumer.committed(asked, 3 * TIMEOUT_S) if asked else []
-        for answer in answers:
-            if answer.error:
-                raise KafkaException(answer.error)
+        answers = committed_offsets(self._consumer, asked, 3 * TIMEOUT_S)
         topic_id = self._kafka.topic_id(self._topic)
         offsets, skipped = where_to_resume(self._kafka, self._topic, topic_id, answers, self._heartbeat)
         assignment = Assignment(group, topic_id, {}, committed_headers(answers), skipped)

@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from confluent_kafka import KafkaException, Message, TopicPartition
+from confluent_kafka import Message, TopicPartition
 
 from helios_stream.live.notify.notice import OLD_AFTER_S
 from helios_stream.live.notify.outbox import Pending, PublishedResult
 from helios_stream.stream.kafka.clients import TIMEOUT_S, Kafka
 from helios_stream.stream.kafka.failures import is_end
 from helios_stream.stream.kafka.group_member import GroupMember
+from helios_stream.stream.kafka.group_offsets import committed_offsets
 from helios_stream.stream.state.incident_topic import header_of
 
 log = logging.getLogger(__name__)
@@ -100,10 +101,8 @@ class TopicOutbox:
             self._consumer.store_offsets(offsets=offsets)
 
     def _assign(self, consumer: Any, partitions: list[TopicPartition]) -> None:
-        starts = consumer.committed(partitions, TIMEOUT_S) if partitions else []
+        starts = committed_offsets(consumer, partitions, TIMEOUT_S)
         for start in starts:
-            if start.error:
-                raise KafkaException(start.error)
             if start.offset < 0:  # A new receiver is spared the past, but not what came while it was joining.
                 start.offset = self._kafka.offset_at(self.name, time.time() - OLD_AFTER_S, start.partition)
         consumer.incremental_assign(starts)
