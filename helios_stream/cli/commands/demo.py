@@ -20,6 +20,7 @@ from helios_stream.cli.worker_process import start_logging, stop_on_signals
 from helios_stream.errors import DrainStoppedError, HeliosError, SettingsError
 from helios_stream.live.clock import SYSTEM_CLOCK
 from helios_stream.review.console.access import Access
+from helios_stream.review.incidents.index import IncidentIndex
 from helios_stream.review.pages.commands import PLACEHOLDER, Commands
 from helios_stream.review.report.report import Report
 from helios_stream.review.results import Results
@@ -114,7 +115,7 @@ def demo(seed: int, report: Path, serve: bool, settings: Settings) -> None:
             show_lists(terminal, next(one for one in planted if one.family == "burst"), records, incidents)
             show_planted(terminal, planted, dict(_STORIES.values()), records, incidents)
             try:
-                _write_report(results, report)
+                _write_report(results, incidents, report)
             except HeliosError as error:
                 if not serve:
                     raise
@@ -134,9 +135,9 @@ def _with_stories(simulation: Simulation, stories: StoryFleet) -> Iterator[pl.Da
         waiting = waiting.filter(~is_due)
 
 
-def _write_report(results: Results, path: Path) -> None:
+def _write_report(results: Results, incidents: IncidentIndex, path: Path) -> None:
     click.get_text_stream("stdout").flush()
-    report = Report(results.archive(), results.incidents(), results.settings, Commands([], results.settings))
+    report = Report(results.archive(), incidents, results.settings, Commands([], results.settings))
     results.log.collect(report.collector, _READ_LIMIT_S)
     report.write(path, "the demo", [_NOTE], _READ_LIMIT_S)
     click.echo(f"\nWrote {path}. Open it for the charts, the evidence and the drafted rules.", err=True)
